@@ -1,0 +1,1 @@
+"""Devices and file formats. Nothing here knows the runtime or LSL."""

@@ -1,0 +1,1 @@
+"""Electrode positions and simulated EEG."""

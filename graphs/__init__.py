@@ -1,0 +1,1 @@
+"""Ready experiments, which commands find by name."""

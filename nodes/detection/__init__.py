@@ -1,0 +1,1 @@
+"""Nodes that turn signals into events."""

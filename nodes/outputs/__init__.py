@@ -1,0 +1,1 @@
+"""Nodes that act on the world: files and stimulators."""

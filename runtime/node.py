@@ -1,0 +1,156 @@
+"""The Node contract. docs/writing-nodes.md is its manual."""
+
+import math
+from collections.abc import Callable, Iterable, Mapping
+from typing import Annotated, Any, ClassVar, Literal, TypeVar
+
+from pydantic import Field
+
+from .chunk import Chunk, Gap
+from .context import Context
+from .params import Duration, params_model
+from .stream import Stream
+
+Kind = Literal["signal", "events", "any"]
+Emitted = Chunk | Gap | Mapping[str, Chunk | Gap]
+Output = Emitted | Iterable[Emitted] | None
+"""A chunk for the main port, a mapping from port to chunk, several of those in order, or nothing."""
+
+Method = TypeVar("Method", bound=Callable[..., str | None])
+
+
+def command(method: Method) -> Method:
+    """Offer a method to `lslgraph send`. Its arguments are validated, and what it returns is the reply."""
+    method.__dict__["is_command"] = True
+    return method
+
+
+class Node:
+    """One step of an experiment.
+
+    Annotated class attributes are the parameters. Instance attributes are the state, which is saved
+    about once a second and comes back after a crash; those that `open` creates are not saved.
+    The order of calls is `describe`, `setup`, `open`, any number of `process`, `finish`, `close`.
+    """
+
+    inputs: ClassVar[Mapping[str, Kind]] = {"input": "signal"}
+    """Input ports. A single port called `*` takes a list, and each input is named by its reference."""
+    outputs: ClassVar[Mapping[str, Kind]] = {"signal": "signal"}
+    """Output ports, the main one first."""
+    adjustable: ClassVar[tuple[str, ...] | None] = None
+    """The parameters that `lslgraph set` may change. None means all."""
+    records: ClassVar[bool] = False
+    """Takes `input: all` and the run's own events, and prefers large chunks to low latency."""
+
+    def __init__(self, **params: Any) -> None:
+        self.context = Context()
+        self.input_streams: dict[str, Stream] = {}
+        vars(self).update(params_model(type(self)).model_validate(params))
+
+    @property
+    def input(self) -> Stream:
+        """The shape of the first input."""
+        return next(iter(self.input_streams.values()))
+
+    def describe(self) -> Stream | Mapping[str, Stream] | None:
+        """The shape of the main output, or of several by port; event ports may be left out.
+
+        Raise NodeError for parameters that do not fit the input. Open no device and set no state.
+        """
+        like_input = self.input_streams and next(iter(self.outputs.values()), "events") != "events"
+        return self.input.as_float() if like_input else None
+
+    def setup(self) -> None:
+        """Create the state."""
+
+    def open(self) -> None:
+        """Open files and devices. After a crash, the state has been restored by now."""
+
+    def process(self, chunk: Chunk) -> Output:
+        """Handle the next samples of one input. The result must not depend on how they were cut."""
+        raise NotImplementedError(f"{type(self).__name__} needs a process(self, chunk) method")
+
+    def on_gap(self, port: str, gap: Gap) -> Output:
+        """Samples are missing from an input: forget what spans them. The runtime passes the gap on."""
+
+    def on_change(self, names: set[str]) -> None:
+        """These parameters have just been given new values."""
+        self.setup()
+
+    def on_reshape(self, port: str) -> None:
+        """This input has started afresh, perhaps with another shape; `input_streams` has the new one."""
+        self.setup()
+
+    def tick(self) -> None:
+        """Called several times a second, with or without input, for housekeeping. It emits nothing."""
+
+    def status(self) -> Mapping[str, Any]:
+        """JSON values to show in `lslgraph status`."""
+        return {}
+
+    def finish(self) -> Output:
+        """Every input has ended."""
+
+    def close(self) -> None:
+        """Make outputs safe and release what `open` took. Called after a fault too, if `open` returned."""
+
+    def log(self, event: str, **details: Any) -> None:
+        """Add a line to the run's event log. Give `time` to say when it happened in stream time."""
+        self.context.report({"event": event, **details})
+
+    def notice(self, message: str) -> None:
+        """Tell the experimenter something. From `describe`, it shows in `lslgraph check`."""
+        self.log("notice", message=message)
+
+
+class Playback(Node):
+    """A source whose samples are a function of time: a file or a simulation.
+
+    The runtime paces it, adds the run's start time to its stamps, and resumes it exactly after a crash.
+    """
+
+    inputs = {}
+    adjustable = ()
+
+    speed: Annotated[float, Field(gt=0)] = 1.0
+    """Multiple of real time. Stamps keep the source's own spacing."""
+    interval: Annotated[Duration, Field(gt=0, le=1)] = 0.01
+    """Wall time between chunks."""
+
+    def length(self) -> float | None:
+        """Seconds until the source ends, just past its last sample, or None if it never does."""
+        return None
+
+    def generate(self, start: float, stop: float) -> Output:
+        """Everything with `start <= time < stop`, in seconds from zero. Each call goes on from the last."""
+        raise NotImplementedError(f"{type(self).__name__} needs a generate(self, start, stop) method")
+
+    @staticmethod
+    def sample_range(start: float, stop: float, rate: float) -> range:
+        """The numbers of the evenly spaced samples that fall in a call to `generate`."""
+        return range(math.ceil(start * rate - 1e-6), math.ceil(stop * rate - 1e-6))
+
+
+class Device(Node):
+    """A live source. What it sends while its node is down is lost, and marked as a gap.
+
+    `describe` may return None until `open` has been called. After a DeviceError or a silence, the
+    runtime calls `close`, `open` and `begin` again, with back-off.
+    """
+
+    inputs = {}
+    adjustable = ()
+
+    def begin(self) -> None:
+        """Start acquiring: every node is ready."""
+
+    def read(self, timeout: float) -> Output:
+        """Wait up to `timeout` seconds for samples, and stamp them by the clock `context.now`."""
+        raise NotImplementedError(f"{type(self).__name__} needs a read(self, timeout) method")
+
+    def silence_limit(self) -> float | None:
+        """Seconds without a sample that mean the link is dead, or None while silence is normal."""
+        stream = self.describe()
+        if isinstance(stream, Mapping):
+            stream = stream.get(next(iter(self.outputs)))
+        return max(2.0, 5 / stream.rate) if stream and stream.rate else None

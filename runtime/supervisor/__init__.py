@@ -1,0 +1,1 @@
+"""The process that launches, watches and stops the workers."""

@@ -1,0 +1,194 @@
+"""The test kit: run a node on arrays, and check that it keeps the contract."""
+
+import itertools
+import tempfile
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .chunk import Chunk, Gap
+from .context import Context
+from .node import Node, Playback
+from .params import params_model
+from .runner import Emission, Runner
+from .stream import MICROVOLTS, Stream
+
+__all__ = ["Feed", "check_node", "events", "run_node", "signal"]
+
+
+@dataclass
+class Feed:
+    """A whole stream in memory. `gaps` maps the number of a sample to the gap just before it."""
+
+    stream: Stream
+    data: NDArray[Any]
+    times: NDArray[np.float64]
+    gaps: dict[int, Gap] = field(default_factory=dict)
+
+    @property
+    def labels(self) -> list[str]:
+        """The labels of an event stream's events."""
+        return self.data[:, 0].tolist()
+
+    def without(self, start: int, stop: int) -> "Feed":
+        """This feed with samples `start` to `stop` lost, and a gap in their place."""
+        kept = np.r_[:start, stop : len(self.times)]
+        gaps = {at: gap for at, gap in self.gaps.items() if at < start}
+        gaps[start] = Gap(float(self.times[start - 1]), float(self.times[stop]))
+        gaps |= {at - (stop - start): gap for at, gap in self.gaps.items() if at > stop}
+        return Feed(self.stream, self.data[kept], self.times[kept], gaps)
+
+
+def signal(data: ArrayLike, rate: float, labels: Sequence[str] = (), unit: str = MICROVOLTS) -> Feed:
+    """An evenly sampled signal that starts at time 0, from (samples, channels) or one channel's values."""
+    values = np.asarray(data, dtype=np.float64)
+    values = values[:, None] if values.ndim == 1 else values
+    names = labels or [f"ch{number + 1}" for number in range(values.shape[1])]
+    return Feed(Stream.signal(names, rate, unit), values, np.arange(len(values)) / rate)
+
+
+def events(times: Sequence[float], labels: Sequence[str]) -> Feed:
+    """An event stream."""
+    chunk = Chunk.events(times, labels)
+    return Feed(Stream.events(), chunk.data, chunk.times)
+
+
+def run_node(
+    node: Node, inputs: Feed | Mapping[str, Feed] | None = None, *, duration: float | None = None
+) -> dict[str, Feed]:
+    """A node's outputs by port, for its whole input. A Playback runs for `duration` or to its end."""
+    return _run(node, inputs, duration, np.random.default_rng(0), pieces=1, restore=False)
+
+
+def check_node(
+    node: Node,
+    inputs: Feed | Mapping[str, Feed] | None = None,
+    *,
+    duration: float | None = None,
+    seed: int = 0,
+) -> dict[str, Feed]:
+    """Like `run_node`, and assert that the outputs are the same however the node is driven.
+
+    The input is cut at random, into single samples and empty chunks too; several inputs are interleaved
+    at random; and the node is saved and restored in mid-stream. Writing to the input is an error.
+    """
+    expected = run_node(node, inputs, duration=duration)
+    random = np.random.default_rng(seed)
+    trials = [
+        (4, False, "its input is cut into a few chunks"),
+        (300, False, "its input is cut into small and empty chunks"),
+        (12, True, "it is saved and restored in mid-stream"),
+    ]
+    for pieces, restore, condition in trials:
+        for port, actual in _run(node, inputs, duration, random, pieces, restore).items():
+            _assert_same(actual, expected[port], f"output '{port}' changes when {condition}")
+    return expected
+
+
+def _assert_same(actual: Feed, expected: Feed, complaint: str) -> None:
+    assert len(actual.times) == len(expected.times), (
+        f"{complaint}: {len(actual.times)} samples, not {len(expected.times)}"
+    )
+    np.testing.assert_allclose(actual.times, expected.times, rtol=0, atol=1e-9, err_msg=complaint)
+    if expected.stream.dtype.kind == "f":
+        rounding = 1e-5 if expected.stream.format == "float32" else 1e-9
+        scale = np.abs(expected.data[np.isfinite(expected.data)]).max(initial=0)
+        np.testing.assert_allclose(actual.data, expected.data, rounding, rounding * scale, err_msg=complaint)
+    else:
+        np.testing.assert_array_equal(actual.data, expected.data, err_msg=complaint)
+
+
+def _run(
+    template: Node,
+    inputs: Feed | Mapping[str, Feed] | None,
+    duration: float | None,
+    random: np.random.Generator,
+    pieces: int,
+    restore: bool,
+) -> dict[str, Feed]:
+    feeds = {next(iter(template.inputs)): inputs} if isinstance(inputs, Feed) else dict(inputs or {})
+    params = {name: getattr(template, name) for name in params_model(type(template)).model_fields}
+    emitted: list[Emission] = []
+    with tempfile.TemporaryDirectory() as folder:
+
+        def start(state: bytes | None) -> Runner:
+            context = Context(folder=Path(folder), scratch=Path(folder), offline=True, real_time=False)
+            context.restarted = state is not None
+            runner = Runner(type(template)(**params), context, {port: feeds[port].stream for port in feeds})
+            runner.start(state)
+            return runner
+
+        def keep(emissions: list[Emission]) -> None:
+            # A node may reuse the arrays that it returns.
+            for port, item in emissions:
+                is_gap = isinstance(item, Gap)
+                emitted.append((port, item if is_gap else Chunk(item.data.copy(), item.times.copy())))
+
+        runner = start(None)
+        try:
+            if isinstance(runner.node, Playback):
+                for span in _spans(runner.node, duration, random, pieces):
+                    assert isinstance(runner.node, Playback)
+                    keep(runner.collect(runner.node.generate(*span)))
+                    runner = start(_stop(runner)) if restore else runner
+            for port, item in _interleave(feeds, random, pieces):
+                keep(runner.feed(port, item))
+                runner = start(_stop(runner)) if restore else runner
+            keep(runner.collect(runner.node.finish()))
+        finally:
+            runner.close()
+    return {port: _join(stream, emitted, port) for port, stream in runner.streams.items()}
+
+
+def _stop(runner: Runner) -> bytes:
+    state = runner.snapshot()
+    runner.close()
+    return state
+
+
+def _spans(
+    node: Playback, duration: float | None, random: np.random.Generator, pieces: int
+) -> Iterator[tuple[float, float]]:
+    ends = [end for end in (duration, node.length()) if end is not None]
+    if not ends:
+        raise ValueError("this source never ends: give a duration")
+    return itertools.pairwise([0.0, *sorted(random.uniform(0, min(ends), pieces - 1).tolist()), min(ends)])
+
+
+def _cut(feed: Feed, random: np.random.Generator, pieces: int) -> Iterator[Chunk | Gap]:
+    count = len(feed.times)
+    cuts = random.integers(0, count + 1, pieces - 1).tolist()
+    singles_and_empties = [min(cut + step, count) for cut in cuts[: pieces // 4] for step in (0, 1)]
+    whole, gaps = Chunk(feed.data.copy(), feed.times.copy()), dict(feed.gaps)
+    for start, stop in itertools.pairwise(sorted([0, *cuts, *singles_and_empties, *gaps, count])):
+        if start in gaps:
+            yield gaps.pop(start)
+        yield whole[start:stop]
+
+
+def _interleave(
+    feeds: Mapping[str, Feed], random: np.random.Generator, pieces: int
+) -> Iterator[tuple[str, Chunk | Gap]]:
+    queues = {port: list(_cut(feed, random, pieces))[::-1] for port, feed in feeds.items()}
+    turns = [port for port, queue in queues.items() for _ in queue]
+    if pieces == 1:
+        turns.sort(key=lambda port: not feeds[port].stream.is_events)
+    else:
+        random.shuffle(turns)
+    return ((port, queues[port].pop()) for port in turns)
+
+
+def _join(stream: Stream, emitted: list[Emission], port: str) -> Feed:
+    chunks = [Chunk(np.empty((0, len(stream.channels)), stream.dtype), np.empty(0))]
+    gaps = {}
+    for item in (item for name, item in emitted if name == port):
+        if isinstance(item, Gap):
+            gaps[sum(map(len, chunks))] = item
+        else:
+            chunks.append(item)
+    data = np.concatenate([chunk.data for chunk in chunks])
+    return Feed(stream, data, np.concatenate([chunk.times for chunk in chunks]), gaps)

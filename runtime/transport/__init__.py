@@ -1,0 +1,1 @@
+"""How samples cross from one process to the next: LSL, backed by a journal."""
