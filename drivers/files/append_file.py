@@ -1,0 +1,46 @@
+"""A file that grows by whole writes."""
+
+import contextlib
+import os
+from pathlib import Path
+
+
+class AppendFile:
+    """Unbuffered, so that what was appended survives the process. Failures are OSError."""
+
+    def __init__(self, path: Path, resume: bool) -> None:
+        """Without `resume`, the file must not exist."""
+        flags = os.O_WRONLY | os.O_CREAT | getattr(os, "O_BINARY", 0) | (0 if resume else os.O_EXCL)
+        self._descriptor = os.open(path, flags, 0o666)
+        self.size = os.lseek(self._descriptor, 0, os.SEEK_END)
+        self._synced = True
+
+    def append(self, content: bytes) -> None:
+        """All of it or, on a full disk, none of it."""
+        rest = memoryview(content)
+        self._synced = False
+        try:
+            while rest:
+                rest = rest[os.write(self._descriptor, rest) :]
+        except BaseException:
+            # The first failure is the one to report.
+            with contextlib.suppress(OSError):
+                self.cut(self.size)
+            raise
+        self.size += len(content)
+
+    def cut(self, size: int) -> None:
+        os.ftruncate(self._descriptor, size)
+        self.size = os.lseek(self._descriptor, size, os.SEEK_SET)
+        self._synced = False
+
+    def sync(self) -> None:
+        if not self._synced:
+            os.fsync(self._descriptor)
+            self._synced = True
+
+    def close(self) -> None:
+        try:
+            self.sync()
+        finally:
+            os.close(self._descriptor)
