@@ -1,0 +1,150 @@
+"""Records streams to an XDF file."""
+
+import contextlib
+import hashlib
+import json
+import re
+from collections.abc import Iterable, Iterator
+from pathlib import PureWindowsPath
+from typing import Annotated, Any
+
+from pydantic import AfterValidator
+
+from ...drivers.files.errors import RecordingError
+from ...drivers.files.xdf_progress import Progress, Track
+from ...drivers.files.xdf_samples import SampleLayout
+from ...drivers.files.xdf_writer import StreamHeader, XdfWriter
+from ...runtime import Chunk, Node, NodeError
+from ...runtime.context import RUN_EVENTS
+from ...runtime.stream_codec import to_json, to_xml
+
+# Half of the second that is promised, because the next call may come a tick later.
+SYNC_EVERY_S = 0.5
+CLOCK_OFFSET_EVERY_S = 5.0
+BOUNDARY_EVERY_S = 10.0
+NOT_IN_FILE_NAMES = re.compile(r'[\x00-\x1f<>:"|?*]')
+
+
+def _inside_run_folder(text: str) -> str:
+    # Windows' rules are the stricter, and a graph should mean the same on every system.
+    path = PureWindowsPath(text)
+    if path.anchor or ".." in path.parts or text.startswith("~"):
+        raise ValueError(f"'{text}' is outside the run folder. Give a name in it; --out chooses the folder")
+    if forbidden := NOT_IN_FILE_NAMES.search(text):
+        raise ValueError(f"{text!r} has {forbidden[0]!r} in it, which some systems forbid. Leave it out")
+    if path.suffix.lower() != ".xdf":
+        raise ValueError(f"'{text}' does not end in .xdf. Recordings are XDF: give a name like session.xdf")
+    return path.as_posix()
+
+
+class Recorder(Node):
+    """Record every input, with each sample's stamp, to one XDF file in the run folder.
+
+    The file is whole and readable while it grows. After a crash, the recorder carries on with the same
+    file, with nothing missing and nothing twice.
+    """
+
+    inputs = {"*": "any"}
+    outputs = {}
+    records = True
+    adjustable = ()
+
+    path: Annotated[str, AfterValidator(_inside_run_folder)] | None = None
+    """The file, inside the run folder. By default recording.xdf, or <node>.xdf for further recorders."""
+
+    def claimed_files(self) -> list[str]:
+        return [self.path or ("recording.xdf" if self.context.first_of_type else f"{self.context.node}.xdf")]
+
+    def setup(self) -> None:
+        self.progress = Progress()
+
+    def open(self) -> None:
+        context = self.context
+        path = context.folder / self.claimed_files()[0]
+        if not path.resolve().is_relative_to(context.folder.resolve()):
+            raise NodeError(f"{path} is a link out of the run folder. Choose the folder with --out", "path")
+        self._headers = {port: self._header(port) for port in self.input_streams}
+        now = context.now()
+        self._last_done = dict.fromkeys([SYNC_EVERY_S, CLOCK_OFFSET_EVERY_S, BOUNDARY_EVERY_S], now)
+        with _as_node_error(), contextlib.ExitStack() as on_failure:
+            ledger = context.scratch / f"{context.node}.ledger"
+            self._writer = XdfWriter(path, ledger, self.progress if context.restarted else None)
+            on_failure.callback(self._writer.close)
+            self.progress = self._writer.progress
+            for port, header in self._headers.items():
+                if port != RUN_EVENTS and port not in self.progress.sources:
+                    self._writer.declare(port, header)
+            self._write_clock_offsets(self._current_tracks())
+            on_failure.pop_all()
+        if lost := self._writer.lost_bytes:
+            self.notice(f"{path} lost {lost} bytes while the recorder was down. Their samples are missing")
+
+    def process(self, chunk: Chunk) -> None:
+        with _as_node_error():
+            self._writer.write(chunk.port, self._headers[chunk.port], chunk.index, chunk.data, chunk.times)
+            source = self.progress.sources.get(chunk.port)
+            if source and not source.track.clock_times:
+                self._write_clock_offsets([source.track])
+        self.tick()
+
+    def on_reshape(self, port: str) -> None:
+        # The header goes out with the first new sample: after a crash, the file may be past this change.
+        self._headers[port] = self._header(port)
+
+    def tick(self) -> None:
+        with _as_node_error():
+            if self._is_due(CLOCK_OFFSET_EVERY_S):
+                self._write_clock_offsets(self._current_tracks())
+            if self._is_due(BOUNDARY_EVERY_S):
+                self._writer.write_boundary()
+            if self._is_due(SYNC_EVERY_S):
+                self._writer.sync()
+
+    def status(self) -> dict[str, Any]:
+        tracks = [track for track in self.progress.tracks if track.count]
+        first = min((track.first_stamp for track in tracks), default=0.0)
+        last = max((track.last_stamp for track in tracks), default=0.0)
+        return {"path": str(self._writer.path), "bytes": self._writer.size, "seconds": last - first}
+
+    def finish(self) -> None:
+        with _as_node_error():
+            self._write_clock_offsets(self.progress.tracks)
+            self._writer.write_footers()
+            self._writer.sync()
+
+    def close(self) -> None:
+        with _as_node_error():
+            self._writer.close()
+
+    def _header(self, port: str) -> StreamHeader:
+        stream = self.input_streams[port]
+        compared = to_json(stream.replace(name="", source_id="", rate=float(stream.rate)))
+        shape = hashlib.sha256(json.dumps(compared, sort_keys=True).encode()).hexdigest()
+        # pyxdf cannot load a stream without a name.
+        xml = to_xml(stream.replace(name=stream.name or port))
+        return StreamHeader(xml, SampleLayout(stream.format, len(stream.channels)), shape)
+
+    def _current_tracks(self) -> list[Track]:
+        return [source.track for source in self.progress.sources.values()]
+
+    def _write_clock_offsets(self, tracks: Iterable[Track]) -> None:
+        for track in tracks:
+            if self.context.real_time:
+                self._writer.write_clock_offset(track, self.context.now())
+            elif track.count:
+                self._writer.write_clock_offset(track, track.last_stamp)
+
+    def _is_due(self, period_s: float) -> bool:
+        now = self.context.now()
+        if now - self._last_done[period_s] < period_s:
+            return False
+        self._last_done[period_s] = now
+        return True
+
+
+@contextlib.contextmanager
+def _as_node_error() -> Iterator[None]:
+    try:
+        yield
+    except RecordingError as error:
+        raise NodeError(str(error), "path") from None
