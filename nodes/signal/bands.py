@@ -1,0 +1,31 @@
+"""Frequency bands, and the shape of a stream of band powers."""
+
+from ...runtime import NodeError, Stream
+
+STANDARD_BANDS = {
+    "delta": (0.3, 4.0),
+    "theta": (4.0, 8.0),
+    "alpha": (8.0, 13.0),
+    "beta1": (13.0, 20.0),
+    "beta2": (20.0, 36.0),
+    "gamma": (36.0, 59.0),
+    "high_gamma": (61.0, 100.0),
+}
+BAND_POWER = "BandPower"
+"""The type of fft's output. Its labels are `<channel> <band>`, and a band's name has no space in it."""
+
+
+def channels_and_bands(stream: Stream) -> list[tuple[str, str]]:
+    """The channel and band of each column. They come from the labels, which outlast `select` and files."""
+    cells = [(channel, band) for channel, _, band in (label.rpartition(" ") for label in stream.labels)]
+    if not all(channel and (stream.type == BAND_POWER or band in STANDARD_BANDS) for channel, band in cells):
+        raise NodeError(
+            f"the input has channels such as '{stream.labels[0]}', not band powers such as 'Cz theta'. "
+            "Put an fft node before this one"
+        )
+    return cells
+
+
+def band_edges(stream: Stream, band: str) -> tuple[float, float] | None:
+    """In Hz, where they are known."""
+    return stream.meta.get("bands", {}).get(band) or STANDARD_BANDS.get(band)

@@ -1,0 +1,176 @@
+"""Band power in consecutive windows."""
+
+import math
+from typing import Annotated, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import Field
+
+from ...runtime import Channel, Chunk, Duration, Gap, Node, NodeError, Stream
+from ...runtime.errors import hint
+from ...runtime.runner import MAX_CHANNELS
+from .bands import BAND_POWER, STANDARD_BANDS
+from .common import Label, one_complaint, repeated, require_regular
+
+MIN_WINDOW_SAMPLES = 4
+MAX_WINDOW_VALUES = 2**25
+
+Edges = dict[str, tuple[float, float]]
+Bands = Annotated[
+    Literal["standard"] | str | list[str] | dict[Label, tuple[float, float]] | None,
+    one_complaint("names such as [delta, theta], ranges such as {mu: [8, 12]}, or null for every bin"),
+]
+
+
+class Fft(Node):
+    """The power in frequency bands, for windows that follow each other without overlap.
+
+    A window gives one sample, stamped like its last input sample, with channels `<channel> <band>`,
+    channel by channel. A window that a gap or the end of the input leaves unfinished gives none.
+    """
+
+    window: Annotated[Duration, Field(gt=0, le=3600)] = 1.0
+    """Length of a window. It is rounded to whole samples."""
+    bands: Bands = "standard"
+    """Names such as [delta, theta], ranges in Hz such as {mu: [8, 12]}, or null for every bin.
+    `standard` is delta, theta, alpha, beta1, beta2, gamma and high_gamma, as far as the rate allows."""
+
+    def describe(self) -> Stream:
+        require_regular(self.input)
+        self._check_window()
+        bands, remarks = self._bands()
+        for remark in remarks:
+            self.notice(remark)
+        channels = tuple(
+            Channel(f"{channel.label} {band}", _squared(channel.unit), BAND_POWER, channel.position)
+            for channel in self.input.channels
+            for band in bands
+        )
+        meta = {"channels": self.input.labels, "bands": {name: list(edges) for name, edges in bands.items()}}
+        return Stream(channels, self._bin_width(), BAND_POWER, meta=meta)
+
+    def setup(self) -> None:
+        size = self._size()
+        self.buffer = np.zeros((len(self.input.channels), size))
+        self.filled = 0
+        self.taper = 0.5 - 0.5 * np.cos(2 * np.pi * np.arange(size) / size)
+        # Every bin but zero and Nyquist also stands for its negative frequency.
+        self.scale = np.full(size // 2 + 1, 1 / (size * np.sum(self.taper**2)))
+        self.scale[1 : (size + 1) // 2] *= 2
+        self.bins = (
+            None if self.bands is None else [self._bins(*edges) for edges in self._bands()[0].values()]
+        )
+
+    def on_gap(self, port: str, gap: Gap) -> None:
+        self.filled = 0
+
+    def process(self, chunk: Chunk) -> Chunk | None:
+        size, count = len(self.taper), len(chunk)
+        powers, last_samples = [], []
+        used = 0
+        while used < count:
+            taken = min(size - self.filled, count - used)
+            self.buffer[:, self.filled : self.filled + taken] = chunk.data[used : used + taken].T
+            used += taken
+            self.filled = (self.filled + taken) % size
+            if not self.filled:
+                powers.append(self._power().ravel())
+                last_samples.append(used - 1)
+        return Chunk(np.array(powers), chunk.times[last_samples]) if powers else None
+
+    def _power(self) -> NDArray[np.float64]:
+        with np.errstate(invalid="ignore", over="ignore"):
+            # Taking a sample away first leaves a flat channel with no power at all, not with rounding noise.
+            centred = self.buffer - self.buffer[:, :1]
+            centred -= centred.mean(axis=1, keepdims=True)
+            spectrum = np.fft.rfft(centred * self.taper)
+            power = (spectrum.real**2 + spectrum.imag**2) * self.scale
+            if self.bins is None:
+                return power
+            return np.column_stack([power[:, bins.start : bins.stop].sum(axis=1) for bins in self.bins])
+
+    def _size(self) -> int:
+        return round(self.window * self.input.rate)
+
+    def _bin_width(self) -> float:
+        return self.input.rate / self._size()
+
+    def _bins(self, low: float, high: float) -> range:
+        # The margin keeps a bin that lies on an edge from changing bands through rounding.
+        first, stop = (math.ceil(edge / self._bin_width() - 1e-9) for edge in (low, high))
+        return range(first, min(stop, self._size() // 2 + 1))
+
+    def _check_window(self) -> None:
+        size, count, rate = self._size(), len(self.input.channels), self.input.rate
+        found = f"{self.window:g} s is {size} samples at {rate:g} Hz"
+        if size < MIN_WINDOW_SAMPLES:
+            raise NodeError(f"{found}. Give at least {MIN_WINDOW_SAMPLES / rate:g} s", "window")
+        if size * count > MAX_WINDOW_VALUES:
+            raise NodeError(
+                f"{found}; over {count} channels the limit is {MAX_WINDOW_VALUES // count}. "
+                "Shorten the window",
+                "window",
+            )
+        if self.bands is None and (size // 2 + 1) * count > MAX_CHANNELS:
+            raise NodeError(
+                f"every bin makes {(size // 2 + 1) * count} channels; the limit is {MAX_CHANNELS}. "
+                "Name some bands, or shorten the window",
+                "bands",
+            )
+
+    def _bands(self) -> tuple[Edges, list[str]]:
+        """The output's bands, and what the experimenter should know about them."""
+        width, nyquist = self._bin_width(), self.input.rate / 2
+        if self.bands is None:
+            centres = (number * width for number in range(self._size() // 2 + 1))
+            return {f"{f:.7g}Hz": (max(0, f - width / 2), f + width / 2) for f in centres}, []
+        bands, remarks = {}, []
+        for name, (low, high) in self._requested().items():
+            band = f"{name} ({low:g} to {high:g} Hz)"
+            if low >= nyquist or (high > nyquist and isinstance(self.bands, dict)):
+                problem = f"{band} goes above the input's Nyquist frequency, {nyquist:g} Hz"
+                advice = "Give a lower band, or sample faster"
+            elif not self._bins(low, high):
+                problem = f"{band} holds none of the window's bins, which are {width:g} Hz apart"
+                advice = "Widen the band, or lengthen the window"
+            else:
+                bands[name] = (low, min(high, nyquist))
+                if high > nyquist:
+                    remarks.append(f"{band} ends at the input's Nyquist frequency, {nyquist:g} Hz")
+                continue
+            if self.bands != "standard":
+                raise NodeError(f"{problem}. {advice}", "bands")
+            remarks.append(f"{problem}, and is left out")
+        if not bands:
+            raise NodeError(f"there is no band to measure. Give a range below {nyquist:g} Hz", "bands")
+        return bands, remarks
+
+    def _requested(self) -> Edges:
+        if self.bands is None or self.bands == "standard":
+            return STANDARD_BANDS
+        if isinstance(self.bands, dict):
+            for name, (low, high) in self.bands.items():
+                if name.split() != [name]:
+                    raise NodeError(f"'{name}' cannot name a band. Use one word, such as low_alpha", "bands")
+                if not 0 <= low < high:
+                    raise NodeError(
+                        f"{name} is [{low:g}, {high:g}]. Give [low, high] in Hz, with 0 <= low < high",
+                        "bands",
+                    )
+            return self.bands
+        names = [self.bands] if isinstance(self.bands, str) else self.bands
+        unknown = [
+            f"there is no standard band '{name}'. {hint(name, STANDARD_BANDS)}"
+            for name in names
+            if name not in STANDARD_BANDS
+        ]
+        if unknown:
+            raise NodeError("\n".join([*unknown, "Give a band of your own as {name: [low, high]}"]), "bands")
+        if twice := repeated(names):
+            raise NodeError(f"{', '.join(twice)} is listed more than once. List each once", "bands")
+        return {name: STANDARD_BANDS[name] for name in names}
+
+
+def _squared(unit: str) -> str:
+    return unit and (f"{unit}^2" if unit.isalpha() else f"({unit})^2")
