@@ -4,6 +4,7 @@ import dataclasses
 import json
 import re
 import socket
+import zlib
 from typing import Any
 from xml.etree.ElementTree import Element, SubElement, tostring
 
@@ -54,6 +55,12 @@ def to_xml(stream: Stream) -> str:
     if stream.meta:
         _add(desc, lslgraph=json.dumps(stream.meta))
     return '<?xml version="1.0"?>' + tostring(info, encoding="unicode")
+
+
+def identify(stream: Stream, identity: str) -> Stream:
+    """Outside readers reconnect by source_id: it survives a restart, and changes with the shape."""
+    shape = zlib.crc32(to_xml(stream.replace(source_id="")).encode())
+    return stream.replace(source_id=f"{identity}:{stream.name}:{shape:08x}")
 
 
 def _add(parent: Element, **children: object) -> Element:

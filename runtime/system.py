@@ -1,0 +1,57 @@
+"""Everything that differs between Linux, macOS and Windows."""
+
+import os
+import signal
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+from typing import Any, BinaryIO
+
+from .errors import UserError
+
+STOP_SIGNALS = [
+    getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK") if hasattr(signal, name)
+]
+
+
+def own_process_group() -> dict[str, Any]:
+    """Popen arguments that keep the terminal's Ctrl-C from a child, so that we can stop it in order.
+
+    The child stays in our session: the system then wakes it if it is stopped when we die.
+    """
+    if sys.platform == "win32":
+        return {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP}
+    return {"process_group": 0}
+
+
+def allocate(file: BinaryIO, size: int) -> None:
+    """Take the disk space now: writing to a mapped hole on a full disk kills the process."""
+    if sys.platform == "linux":
+        os.posix_fallocate(file.fileno(), 0, size)
+    else:
+        file.truncate(size)
+
+
+def describe_exit(status: int) -> str:
+    if status < 0:
+        names = {member.value: member.name for member in signal.Signals}
+        return f"was killed by {names.get(-status, f'signal {-status}')}"
+    return f"exited with status {status}"
+
+
+def private_folder() -> Path:
+    """Where this user's running graphs are listed. Nobody else can open it."""
+    # Not XDG_RUNTIME_DIR: it differs between a desktop, cron and SSH, and goes at logout.
+    owner = "" if sys.platform == "win32" else f"-{os.getuid()}"
+    folder = Path(os.environ.get("LSLGRAPH_CONTROL_DIR") or Path(tempfile.gettempdir(), f"lslgraph{owner}"))
+    folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+    if sys.platform != "win32":
+        found = folder.lstat()
+        if found.st_uid != os.getuid() or found.st_mode & 0o077:
+            raise UserError(f"{folder} is open to other users. Remove it, or set LSLGRAPH_CONTROL_DIR")
+    return folder
+
+
+def control_address(name: str) -> str:
+    return rf"\\.\pipe\lslgraph-{name}" if sys.platform == "win32" else str(private_folder() / f"{name}.sock")

@@ -1,0 +1,147 @@
+"""The reading end of an edge: every sample once and in order, from LSL, or else from the journal."""
+
+from dataclasses import dataclass
+from enum import Enum
+from pathlib import Path
+
+from ..chunk import Chunk, Gap
+from .bookmark import Bookmark, Position
+from .journal import MAX_GAPS, Journal, JournalState, journal_path
+from .live_feed import LiveFeed
+
+READ_BYTES = 2 << 20
+# A sample is journalled just before it is pushed. This is how long LSL gets to bring it.
+IN_FLIGHT_S = 0.02
+
+
+class Boundary(Enum):
+    END = "the stream has ended"
+    RESHAPE = "the stream starts afresh, perhaps with another shape"
+
+
+@dataclass(frozen=True)
+class Loss:
+    """The reader was away for longer than the journal reaches."""
+
+    gap: Gap
+    samples: int
+
+
+Item = Chunk | Gap | Loss | Boundary
+
+
+class InputPort:
+    def __init__(self, folder: Path, source: str, position: Position, bookmark: Bookmark) -> None:
+        self.position, self.bookmark = position, bookmark
+        self.from_journal = 0
+        """How many samples LSL did not bring."""
+        self._folder, self._source = folder, source
+        self._replay_until = bookmark.consumed
+        self._open()
+
+    def _open(self) -> None:
+        self.journal = Journal(journal_path(self._folder, self._source, self.position.epoch))
+        stream = self.journal.stream
+        self._most = max(1, READ_BYTES // (len(stream.channels) * stream.dtype.itemsize))
+        self._held: Chunk | None = None
+        self.live = LiveFeed(self.journal)
+
+    @property
+    def is_replaying(self) -> bool:
+        """A predecessor has been further than this."""
+        return self.position.index < self._replay_until
+
+    @property
+    def backlog(self) -> int:
+        return self.journal.head - self.position.index
+
+    @property
+    def is_far_behind(self) -> bool:
+        """More is waiting than a moment's rest would have let gather."""
+        many = min(self._most, self.journal.capacity) // 16
+        return self.backlog > many or self.position.gaps < self.journal.gap_count
+
+    def next_stamp(self) -> float | None:
+        """The time of the next item, or None if nothing is waiting."""
+        if self.backlog > 0:
+            return self.journal.stamp(self.position.index)
+        return -1e300 if self.journal.state or self.position.gaps < self.journal.gap_count else None
+
+    def next(self, timeout: float) -> Item | None:
+        """The next item, after which `position` stands. None may come before the timeout is up."""
+        journal, position = self.journal, self.position
+        if self._held is None:
+            if journal.head > position.index:
+                timeout = 0.0 if self.live.next_index is None or journal.state else IN_FLIGHT_S
+            elif journal.state or position.gaps < journal.gap_count:
+                timeout = 0.0
+            self._held = self.live.pull(timeout)
+        # In this order: the writer closes after its last sample, and notes a gap before the next one.
+        state, limit = journal.state, journal.head
+        if position.gaps < journal.gap_count:
+            noted = journal.gap(position.gaps)
+            if noted is None:
+                return self._skip_lost()
+            if noted[0] <= position.index:
+                position.gaps += 1
+                return noted[1]
+            limit = min(limit, noted[0])
+        if position.index < self._replay_until:
+            limit = min(limit, self._replay_until)
+        if position.index < limit:
+            return self._samples(limit)
+        self._held = None
+        if state == JournalState.SUPERSEDED:
+            position.epoch, position.gaps = position.epoch + 1, 0
+            self._open()
+            return Boundary.RESHAPE
+        if state == JournalState.ENDED:
+            self.live.disconnect()
+            return Boundary.END
+        return None
+
+    def _samples(self, limit: int) -> Chunk | Loss | None:
+        index, held = self.position.index, self._held
+        if held is not None and held.index <= index:
+            end = held.index + len(held)
+            if end <= limit:
+                self._held = None
+            if end <= index:
+                return None
+            chunk = (
+                held
+                if held.index == index and end <= limit
+                else held[index - held.index : limit - held.index]
+            )
+        else:
+            stop = min(limit, index + self._most, limit if held is None else held.index)
+            chunk = self.journal.read(index, stop)
+            if chunk is None:
+                return self._skip_lost()
+            self.from_journal += len(chunk)
+        self.position.index += len(chunk)
+        return chunk
+
+    def _skip_lost(self) -> Loss:
+        journal, position = self.journal, self.position
+        self.live.disconnect()
+        while True:
+            position.gaps = max(position.gaps, journal.gap_count - MAX_GAPS + 1)
+            resume = max(journal.oldest(), self._replay_until, position.index)
+            while position.gaps < journal.gap_count and (noted := journal.gap(position.gaps)):
+                if noted[0] > resume:
+                    break
+                position.gaps += 1
+            # Take a copy at once, or the writer would overrun us again.
+            stop = min(journal.head, resume + self._most)
+            self._held = journal.read(resume, stop) if resume < stop else None
+            if self._held is not None or resume >= stop:
+                break
+        samples = resume - max(position.index, self._replay_until)
+        position.index = resume
+        end = self.bookmark.stamp if self._held is None else self._held.times.item(0)
+        rate = journal.stream.rate
+        start = (
+            self.bookmark.stamp if self.bookmark.consumed else end - (samples + 1) / (rate or float("inf"))
+        )
+        return Loss(Gap(start, end, "the reader was away for longer than the journal"), samples)

@@ -1,0 +1,189 @@
+"""The recent past of one output port, in a mapped file that outlives the process that writes it.
+
+A sample's identity is its index. There is one writer and no lock: the writer moves `reserved`, writes,
+and then moves `head`; a reader copies, and then checks that `reserved` has not come round to its copy.
+"""
+
+import json
+import math
+from enum import IntEnum
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..chunk import Chunk, Gap
+from ..errors import NodeError
+from ..stream import Stream
+from ..stream_codec import from_json, to_json
+from .ring import create_file, map_file, ring_read, ring_write
+
+MAX_BYTES = 512 << 20
+MIN_SAMPLES = 8
+IRREGULAR_SAMPLES = 1 << 16
+TEXT_BYTES = 4 << 20
+MAX_GAPS = 4096
+
+HEAD, RESERVED, NEWEST_APPEND, STATE, GAP_COUNT, TEXT_RESERVED, GENERATION, LAYOUT_BYTES = range(8)
+COUNTER_BYTES, HEADER_BYTES = 64, 512
+
+
+class JournalState(IntEnum):
+    OPEN = 0
+    ENDED = 1
+    SUPERSEDED = 2  # the port goes on, afresh, in the journal of the next epoch
+
+
+def journal_path(folder: Path, source: str, epoch: int) -> Path:
+    return folder / f"{source}.{epoch}.journal"
+
+
+def newest_epoch(folder: Path, source: str) -> int:
+    """-1 if the port has no journal yet."""
+    epoch = -1
+    while journal_path(folder, source, epoch + 1).exists():
+        epoch += 1
+    return epoch
+
+
+def _sections(stream: Stream, capacity: int) -> list[tuple[np.dtype[Any], tuple[int, ...]]]:
+    """Gaps, stamps, rows and text. An event's row is the start and end of its text."""
+    row = (np.dtype("int64"), (capacity, 2)) if stream.is_events else None
+    return [
+        (np.dtype("float64"), (MAX_GAPS, 3)),
+        (np.dtype("float64"), (capacity,)),
+        row or (stream.dtype, (capacity, len(stream.channels))),
+        (np.dtype("uint8"), (TEXT_BYTES if stream.is_events else 0,)),
+    ]
+
+
+class Journal:
+    @classmethod
+    def create(cls, path: Path, stream: Stream, seconds: float, first: int = 0) -> "Journal":
+        wanted = math.ceil(seconds * stream.rate) if stream.rate else IRREGULAR_SAMPLES
+        row_bytes = 8 + len(stream.channels) * stream.dtype.itemsize
+        capacity = max(MIN_SAMPLES, min(wanted, MAX_BYTES // row_bytes))
+        layout = json.dumps({"stream": to_json(stream), "capacity": capacity, "first": first}).encode()
+        layout += b" " * (-len(layout) % 64)
+        counters = np.zeros(HEADER_BYTES // 8, np.int64)
+        counters[[HEAD, RESERVED, NEWEST_APPEND]] = first
+        counters[LAYOUT_BYTES] = len(layout)
+        body = sum(dtype.itemsize * math.prod(shape) for dtype, shape in _sections(stream, capacity))
+        size = HEADER_BYTES + len(layout) + body
+        try:
+            create_file(path, counters.tobytes() + layout, size)
+        except OSError as error:
+            raise NodeError(
+                f"cannot make a journal of {size / 1e6:.0f} MB in {path.parent}: {error.strerror}. "
+                "Free some space, choose another folder with --out, or shorten the graph's `journal`"
+            ) from None
+        return cls(path)
+
+    def __init__(self, path: Path) -> None:
+        self._map = map_file(path)
+        self._counters = memoryview(self._map)[:COUNTER_BYTES].cast("q")
+        offset = HEADER_BYTES + self._counters[LAYOUT_BYTES]
+        layout = json.loads(self._map[HEADER_BYTES:offset])
+        self.stream = from_json(layout["stream"])
+        self.capacity: int = layout["capacity"]
+        self.first: int = layout["first"]
+        arrays: list[NDArray[Any]] = []
+        for dtype, shape in _sections(self.stream, self.capacity):
+            arrays.append(np.ndarray(shape, dtype, self._map, offset))
+            offset += arrays[-1].nbytes
+        self._gaps, self._times, self._rows, self._text = arrays
+        self._is_events = self.stream.is_events
+
+    @property
+    def head(self) -> int:
+        """The index that the next sample will get."""
+        return self._counters[HEAD]
+
+    @property
+    def newest_append(self) -> int:
+        """Samples from this index on may not have been pushed to LSL yet."""
+        return self._counters[NEWEST_APPEND]
+
+    @property
+    def state(self) -> int:
+        return self._counters[STATE]
+
+    @property
+    def gap_count(self) -> int:
+        return self._counters[GAP_COUNT]
+
+    @property
+    def generation(self) -> int:
+        """How many outlets have served this journal."""
+        return self._counters[GENERATION]
+
+    @property
+    def address(self) -> dict[str, str]:
+        return json.loads(self._map[COUNTER_BYTES:HEADER_BYTES])
+
+    def announce(self, address: dict[str, str]) -> None:
+        """Say where the live stream is."""
+        self._map[COUNTER_BYTES:HEADER_BYTES] = (
+            json.dumps(address).encode().ljust(HEADER_BYTES - COUNTER_BYTES)
+        )
+        self._counters[GENERATION] += 1
+
+    def close(self, state: JournalState) -> None:
+        self._counters[STATE] = state
+
+    def append(self, chunk: Chunk) -> None:
+        """At most `capacity` samples at a time."""
+        counters, head = self._counters, self.head
+        counters[NEWEST_APPEND] = head
+        counters[RESERVED] = max(counters[RESERVED], head + len(chunk))
+        ring_write(self._rows, head, self._append_text(chunk) if self._is_events else chunk.data)
+        ring_write(self._times, head, chunk.times)
+        counters[HEAD] = head + len(chunk)
+
+    def _append_text(self, chunk: Chunk) -> NDArray[np.int64]:
+        spans = []
+        for row in chunk.data.tolist():
+            text, start = json.dumps(row).encode(), self._counters[TEXT_RESERVED]
+            if len(text) > TEXT_BYTES // 4:
+                raise NodeError(f"an event of {len(text)} bytes is over the limit of {TEXT_BYTES // 4}")
+            self._counters[TEXT_RESERVED] = start + len(text)
+            ring_write(self._text, start, np.frombuffer(text, np.uint8))
+            spans.append((start, start + len(text)))
+        return np.array(spans, np.int64)
+
+    def append_gap(self, gap: Gap) -> None:
+        self._gaps[self.gap_count % MAX_GAPS] = self.head, gap.start, gap.end
+        self._counters[GAP_COUNT] += 1
+
+    def gap(self, number: int) -> tuple[int, Gap] | None:
+        """A gap and the index of the sample after it, or None if it has been overwritten."""
+        index, start, end = self._gaps[number % MAX_GAPS].tolist()
+        return (int(index), Gap(start, end)) if number > self.gap_count - MAX_GAPS else None
+
+    def oldest(self) -> int:
+        """The lowest index that can still be read."""
+        oldest = max(self.first, self._counters[RESERVED] - self.capacity)
+        text_from = self._counters[TEXT_RESERVED] - TEXT_BYTES
+        if text_from > 0:
+            starts = ring_read(self._rows, oldest, max(0, self.head - oldest))[:, 0]
+            oldest += int(np.count_nonzero(starts < text_from))
+        return oldest
+
+    def stamp(self, index: int) -> float:
+        return self._times.item(index % self.capacity)
+
+    def stamps(self, start: int, stop: int) -> NDArray[np.float64]:
+        return ring_read(self._times, start, stop - start)
+
+    def read(self, start: int, stop: int) -> Chunk | None:
+        """A copy of these samples, or None if some have been overwritten."""
+        times, rows = self.stamps(start, stop), ring_read(self._rows, start, stop - start)
+        if start < self.oldest():
+            return None
+        if self._is_events:
+            texts = [ring_read(self._text, first, end - first).tobytes() for first, end in rows.tolist()]
+            if start < self.oldest():
+                return None
+            rows = np.array([json.loads(text) for text in texts], dtype=object)
+        return Chunk(rows, times, index=start)

@@ -1,0 +1,146 @@
+"""The only module that imports pylsl. It calls liblsl directly where pylsl would loop in Python."""
+
+import ctypes
+import math
+from typing import Any, Literal
+from xml.etree.ElementTree import SubElement, fromstring, tostring
+
+import numpy as np
+import pylsl
+from pylsl.lib import lib
+from pylsl.util import LostError, handle_error
+from pylsl.util import TimeoutError as LslTimeoutError
+
+from ..chunk import Chunk
+from ..stream import Stream
+from ..stream_codec import to_xml
+
+Address = dict[str, str]
+ADDRESS_FIELDS = ("uid", "version", "v4data_port", "v4service_port")
+
+# liblsl sizes its buffers in seconds, which is gigabytes for a fast stream.
+BUFFER_BYTES = 32 << 20
+BUFFER_SECONDS = 360
+SAMPLE_OVERHEAD_BYTES = 64
+IRREGULAR_SAMPLES_PER_SECOND = 100  # liblsl's own assumption
+PULL_BYTES = 1 << 20
+# Each outlet takes two ports. Outlets past the range get random ones, which discovery misses.
+MIN_PORT_RANGE = 512
+
+THIS_MACHINE_ONLY = """
+[multicast]
+ResolveScope = machine
+[ports]
+IPv6 = disable
+PortRange = {port_range}
+[lab]
+KnownPeers = {{127.0.0.1}}
+[tuning]
+OutletBufferReserveMs = 100
+InletBufferReserveMs = 100
+[log]
+level = -3
+"""
+
+lib.lsl_streaminfo_from_xml.restype = ctypes.c_void_p
+local_clock = pylsl.local_clock
+
+
+class StreamLost(Exception):
+    """The outlet has gone, or did not answer. An inlet is of no use after this."""
+
+
+def configure(network: Literal["local", "lab"], outlets: int) -> None:
+    """Call once, before any other use of LSL. Under `lab`, liblsl reads the lab's own lsl_api.cfg."""
+    if network == "local":
+        pylsl.set_config_content(THIS_MACHINE_ONLY.format(port_range=MIN_PORT_RANGE + 2 * outlets))
+
+
+def _info(stream: Stream, address: Address) -> pylsl.StreamInfo:
+    info = fromstring(to_xml(stream))
+    # liblsl refuses a document that lacks any of its ports.
+    unbound = {f"v{version}{service}_port": "0" for version in (4, 6) for service in ("data", "service")}
+    for field, value in (unbound | address).items():
+        element = info.find(field)
+        (SubElement(info, field) if element is None else element).text = value
+    return pylsl.StreamInfo(handle=lib.lsl_streaminfo_from_xml(tostring(info, "unicode").encode()))
+
+
+def _sample_bytes(stream: Stream) -> int:
+    return len(stream.channels) * stream.dtype.itemsize + SAMPLE_OVERHEAD_BYTES
+
+
+def _buffer(stream: Stream) -> tuple[int, int]:
+    """How much liblsl may queue for one reader, in whole seconds and in samples."""
+    rate = stream.rate or IRREGULAR_SAMPLES_PER_SECOND
+    seconds = max(1, min(BUFFER_SECONDS, int(BUFFER_BYTES / (rate * _sample_bytes(stream)))))
+    return seconds, math.floor(seconds * rate)
+
+
+class Outlet:
+    def __init__(self, stream: Stream) -> None:
+        self._outlet = pylsl.StreamOutlet(_info(stream, {}), max_buffered=_buffer(stream)[0])
+        self._is_events = stream.is_events
+        bound = fromstring(self._outlet.get_info().as_xml())
+        self.address: Address = {field: bound.findtext(field, "") for field in ADDRESS_FIELDS}
+
+    def push(self, chunk: Chunk) -> None:
+        """The arrays must be contiguous and in the stream's format."""
+        outlet: Any = self._outlet
+        if self._is_events:
+            outlet.push_chunk(chunk.data.tolist(), chunk.times.tolist())
+            return
+        data, times = ctypes.c_void_p(chunk.data.ctypes.data), ctypes.c_void_p(chunk.times.ctypes.data)
+        handle_error(outlet.do_push_chunk_n(outlet.obj, data, ctypes.c_ulong(chunk.data.size), times, 1))
+
+    def has_readers(self) -> bool:
+        return self._outlet.have_consumers()
+
+
+class Inlet:
+    """A connection to one outlet of this machine, by its address: no discovery, and no other run's data."""
+
+    def __init__(self, stream: Stream, address: Address, timeout: float) -> None:
+        info = _info(stream.replace(meta={}), {**address, "v4address": "127.0.0.1"})
+        seconds, self.buffer_samples = _buffer(stream)
+        # liblsl's own recovery takes seconds and would not tell us what was missed.
+        self._inlet: Any = pylsl.StreamInlet(info, seconds, recover=False)
+        try:
+            # Without the info, a pull hangs for good once the outlet has gone.
+            self._inlet.info(timeout)
+            self._inlet.open_stream(timeout)
+        except (LostError, LslTimeoutError) as error:
+            raise StreamLost from error
+        self._is_events = stream.is_events
+        self._width = len(stream.channels)
+        self._room = 64 if stream.is_events else max(2, PULL_BYTES // _sample_bytes(stream))
+        self._data = np.empty((self._room, self._width), stream.dtype)
+        self._times = np.empty(self._room)
+        self._error = ctypes.c_int()
+        self._first_sample, self._other_samples = self._arguments(0, 1), self._arguments(1, self._room)
+
+    def _arguments(self, start: int, stop: int) -> tuple[Any, ...]:
+        data, times = self._data[start:stop], self._times[start:stop]
+        pointers = ctypes.c_void_p(data.ctypes.data), ctypes.c_void_p(times.ctypes.data)
+        return self._inlet.obj, *pointers, ctypes.c_ulong(data.size), ctypes.c_ulong(times.size)
+
+    def pull(self, timeout: float) -> Chunk | None:
+        """Block for one sample, then take whatever else has arrived."""
+        try:
+            return self._pull_events(timeout) if self._is_events else self._pull_numbers(timeout)
+        except LostError as error:
+            raise StreamLost from error
+
+    def _pull_events(self, timeout: float) -> Chunk | None:
+        rows, times = self._inlet.pull_chunk(timeout, self._room, min_samples=1)
+        return Chunk(np.array(rows, dtype=object), np.array(times)) if times else None
+
+    def _pull_numbers(self, timeout: float) -> Chunk | None:
+        pull, error = self._inlet.do_pull_chunk, ctypes.byref(self._error)
+        values = pull(*self._first_sample, ctypes.c_double(timeout), error)
+        if values:
+            values += pull(*self._other_samples, ctypes.c_double(0), error)
+        if self._error.value:
+            handle_error(self._error)
+        count = values // self._width
+        return Chunk(self._data[:count].copy(), self._times[:count].copy()) if count else None

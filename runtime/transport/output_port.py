@@ -1,0 +1,115 @@
+"""The writing end of a stream: first into the journal, then to LSL."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from ..chunk import Chunk, Gap
+from ..stream import Stream
+from ..stream_codec import identify
+from .bookmark import Bookmark, Position
+from .journal import Journal, JournalState, journal_path, newest_epoch
+from .lsl import Outlet
+
+
+@dataclass(frozen=True)
+class Journals:
+    """Where a run keeps its journals, how long they are, and what makes its streams its own."""
+
+    folder: Path
+    seconds: float
+    identity: str
+
+
+class OutputPort:
+    """Resumed from an older `position`, it withholds whatever its journal already holds.
+
+    It calls `wait` for as long as writing would overrun one of the `awaited` readers.
+    """
+
+    journal: Journal
+
+    def __init__(
+        self,
+        journals: Journals,
+        source: str,
+        position: Position,
+        awaited: Sequence[Bookmark] = (),
+        wait: Callable[[], None] = lambda: None,
+    ) -> None:
+        self.position = position
+        self._journals, self._source = journals, source
+        self._awaited, self._wait = awaited, wait
+
+    def attach(self, stream: Stream) -> None:
+        """Open the journal of the position's epoch, or of a later one if that has another shape."""
+        stream = identify(stream, self._journals.identity)
+        position = self.position
+        while (path := self._path(position.epoch)).exists():
+            self.journal = Journal(path)
+            if self.journal.stream == stream:
+                break
+            position.epoch, position.index, position.gaps = position.epoch + 1, self.journal.head, 0
+        else:
+            self.journal = Journal.create(path, stream, self._journals.seconds, position.index)
+        position.index = max(position.index, self.journal.first)
+        if position.epoch:
+            Journal(self._path(position.epoch - 1)).close(JournalState.SUPERSEDED)
+        self._outlet = Outlet(stream)
+        self.journal.announce(self._outlet.address)
+
+    def _path(self, epoch: int) -> Path:
+        return journal_path(self._journals.folder, self._source, epoch)
+
+    @property
+    def is_withholding(self) -> bool:
+        return self.position.index < self.journal.head or self.position.gaps < self.journal.gap_count
+
+    @property
+    def last_stamp(self) -> float | None:
+        head = self.journal.head
+        return self.journal.stamp(head - 1) if head > self.journal.first else None
+
+    def stop_withholding(self) -> None:
+        """What comes next is new: the past cannot be made again."""
+        self.position.index, self.position.gaps = self.journal.head, self.journal.gap_count
+
+    def emit_gap(self, gap: Gap) -> bool:
+        """False if the gap was known already."""
+        is_new = self.position.gaps >= self.journal.gap_count
+        if is_new:
+            self.journal.append_gap(gap)
+        self.position.gaps += 1
+        return is_new
+
+    def emit(self, chunk: Chunk) -> None:
+        journal, count = self.journal, len(chunk)
+        known = min(count, journal.head - self.position.index)
+        if journal.state:
+            return  # a predecessor closed it, and its readers have moved on
+        self.position.index += count
+        most = journal.capacity // 4
+        for start in range(known, count, most):
+            piece = chunk if not known and count <= most else chunk[start : start + most]
+            while self._awaited and self._would_overrun(len(piece)):
+                self._wait()
+            journal.append(piece)
+            self._outlet.push(piece)
+
+    def _would_overrun(self, count: int) -> bool:
+        needed = max(self.journal.first, min(reader.needed_from for reader in self._awaited))
+        return self.journal.head + count - needed > self.journal.capacity
+
+    def end(self) -> None:
+        self.journal.close(JournalState.ENDED)
+
+    def has_readers(self) -> bool:
+        return self._outlet.has_readers()
+
+
+def end_abandoned(folder: Path, source: str) -> None:
+    """End a stream whose writer is gone for good, so that its readers can drain."""
+    newest = newest_epoch(folder, source)
+    for epoch in range(newest + 1):
+        state = JournalState.ENDED if epoch == newest else JournalState.SUPERSEDED
+        Journal(journal_path(folder, source, epoch)).close(state)
