@@ -42,7 +42,10 @@ def parse_duration(value: object) -> float:
 
 
 def _existing_file(path: Path, info: ValidationInfo) -> Path:
-    folders: list[Path] = (info.context or {}).get("folders", [Path.cwd()])
+    context = info.context or {}
+    if not context.get("files_exist", True):
+        return path
+    folders: list[Path] = context.get("folders", [Path.cwd()])
     candidates = [(folder / path.expanduser()).absolute() for folder in folders]
     try:
         for candidate in candidates:

@@ -1,0 +1,156 @@
+"""From a graph file and the command line to a Plan, or to every reason why there is none."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path, PurePath
+
+from ..context import Context
+from ..errors import NodeError, hint
+from ..node import Device, Node, Playback
+from ..registry import load_class, locate
+from ..run_folder import OWN_NAMES
+from .load import WrittenGraph, WrittenNode, load_graph
+from .parameters import check_params, split_assignment
+from .plan import Plan, PlannedNode, RunOptions
+from .problems import GraphError, Place, Problem
+from .shapes import describe_node
+from .wiring import Wiring
+from .yaml_tree import Item
+
+
+def plan_graph(
+    path: Path,
+    options: RunOptions = RunOptions(),  # noqa: B008 (frozen)
+    assignments: Sequence[str] = (),
+    variables: Mapping[str, str] | None = None,
+) -> Plan:
+    """Raises GraphError with all the problems at once."""
+    graph = load_graph(path, variables or {})
+    nodes = _Planner(graph, options, assignments).plan()
+    if graph.problems:
+        raise GraphError(*graph.problems)
+    network = graph.settings.network or "local"
+    plan = Plan(graph.name, path.absolute(), network, graph.settings.journal, options, nodes)
+    if options.offline and plan.length is None:
+        message = "this graph never ends, so --offline would fill the disk. Give --duration"
+        raise GraphError(Problem(Place(str(path)), message))
+    return plan
+
+
+class _Planner:
+    def __init__(self, graph: WrittenGraph, options: RunOptions, assignments: Sequence[str]) -> None:
+        self._graph, self._options = graph, options
+        self._assigned: dict[str, dict[str, Item]] = {}
+        self._params: dict[str, Item] = {}
+        self._faulty: set[str] = set()
+        self._claimed: dict[str, str] = dict.fromkeys(OWN_NAMES, "the run itself")
+        for text in assignments:
+            name, param, item = split_assignment(text, "--set")
+            self._assigned.setdefault(name, {})[param] = item
+            if name not in graph.nodes:
+                graph.problems.append(
+                    Problem(item.place, f"there is no node '{name}'. {hint(name, graph.nodes)}")
+                )
+
+    def plan(self) -> dict[str, PlannedNode]:
+        loaded = {name: node for name in self._graph.nodes if (node := self._load(name))}
+        wiring = Wiring(self._graph, loaded)
+        self._faulty |= {name for name, node in loaded.items() if not wiring.connect(node)}
+        planned: dict[str, PlannedNode] = {}
+        for name in wiring.order():
+            node = loaded[name]
+            if name not in self._faulty and (node.inputs or node.is_source):
+                first = next(other for other in loaded.values() if other.location == node.location)
+                try:
+                    self._place_in_run(node, planned, first is node)
+                    describe_node(node, planned)
+                    self._claim_files(node)
+                except NodeError as error:
+                    params = self._params[name]
+                    self._complain(name, params.entries().get(error.param or "", params).place, str(error))
+                planned[name] = node
+        return planned
+
+    def _complain(self, name: str, place: Place, message: str) -> None:
+        self._graph.problems.append(Problem(place, f"node '{name}': {message}"))
+
+    def _load(self, name: str) -> PlannedNode | None:
+        written = self._graph.nodes[name]
+        section = written.section
+        if section is None:
+            return None
+        self._check_host(name, written)
+        active, idle = written.item, written.item.value["simulate"] if section.simulate else None
+        if idle and self._options.sim:
+            active, idle = idle, active
+        # What stands aside in this run is checked too, but its files need not be on this machine.
+        if idle and (found := self._find_class(name, idle)):
+            params = _params_of(idle)
+            check_params(found[1], params, name, [written.folder], self._graph.problems, files_exist=False)
+        if not (found := self._find_class(name, active)):
+            return None
+        item = self._params[name] = _params_of(active)
+        folders = [written.folder]
+        if name in self._assigned:
+            item.value = item.entries() | self._assigned[name]
+            folders.append(Path.cwd())
+        params = check_params(found[1], item, name, folders, self._graph.problems)
+        if params is None:
+            self._faulty.add(name)
+        return PlannedNode(name, active.value["type"].value, *found, params or {}, written.folder, section)
+
+    def _find_class(self, name: str, item: Item) -> tuple[str, type[Node]] | None:
+        type_item = item.value["type"]
+        try:
+            location = locate(type_item.value, self._graph.nodes[name].folder)
+            return location, load_class(location)
+        except NodeError as error:
+            self._complain(name, type_item.place, str(error))
+            return None
+
+    def _check_host(self, name: str, written: WrittenNode) -> None:
+        host = written.section and written.section.host
+        if host and host not in self._graph.hosts:
+            self._complain(
+                name, written.place("host"), f"unknown host '{host}'. {hint(host, self._graph.hosts)}"
+            )
+        elif host and not (self._options.sim or self._options.offline):
+            message = "this version runs a graph on one machine. Remove `host`, or run with --sim"
+            self._complain(name, written.place("host"), message)
+
+    def _place_in_run(self, node: PlannedNode, planned: Mapping[str, PlannedNode], is_first: bool) -> None:
+        """Work out what a node may assume about the data that reaches it."""
+        options = self._options
+        context = node.context = Context(self._graph.name, node.name, first_of_type=is_first)
+        context.sim, context.offline, context.arm = options.sim, options.offline, options.arm
+        upstream = [planned[ref.node] for ref in node.inputs.values() if ref.node in planned]
+        if node.is_source:
+            source = node.build()
+            if not isinstance(source, Playback | Device):
+                raise NodeError("a node without inputs must be a subclass of Playback or Device")
+            if options.offline and isinstance(source, Device):
+                raise NodeError(
+                    "a live source cannot run --offline. Give it a `simulate` block and add --sim"
+                )
+            context.synthetic = isinstance(source, Playback)
+            node.paced_by_readers = isinstance(source, Playback) and source.speed != 1
+            context.real_time = not (options.offline or node.paced_by_readers)
+        else:
+            context.synthetic = any(other.context.synthetic for other in upstream)
+            context.real_time = not options.offline and all(other.context.real_time for other in upstream)
+            node.paced_by_readers = all(other.paced_by_readers for other in upstream)
+
+    def _claim_files(self, node: PlannedNode) -> None:
+        built = node.build()
+        built.context = node.context
+        node.files = built.claimed_files()
+        for file in node.files:
+            parts = PurePath(file.casefold()).parts
+            owner = self._claimed.get("/".join(parts)) or self._claimed.get(parts[0])
+            if owner:
+                raise NodeError(f"'{file}' is already used by {owner}. Choose another name", "path")
+            self._claimed["/".join(parts)] = f"node '{node.name}'"
+
+
+def _params_of(item: Item) -> Item:
+    params = item.value.get("params")
+    return Item(params.entries(), params.place) if params else Item({}, item.place)

@@ -1,0 +1,49 @@
+"""Asks a node for its output shapes, given those of its inputs. Nothing is opened."""
+
+import dataclasses
+from collections.abc import Mapping
+from typing import Any
+
+from ..errors import NodeError
+from ..node import Playback
+from ..registry import describe_exception
+from ..runner import Runner
+from ..stream import Stream
+from .plan import PlannedNode
+
+
+def describe_node(node: PlannedNode, planned: Mapping[str, PlannedNode]) -> None:
+    """Fill in the node's streams, notices and length. Raises NodeError."""
+    inputs = {
+        name: planned[ref.node].streams[ref.port]
+        for name, ref in node.inputs.items()
+        if ref.node in planned and ref.port in planned[ref.node].streams
+    }
+    for name, stream in inputs.items():
+        wanted = node.node_class.inputs.get(name) or node.node_class.inputs.get("*", "any")
+        if wanted == ("signal" if stream.is_events else "events"):
+            found = "events (markers)" if stream.is_events else "a signal"
+            raise NodeError(f"the input {stream.name} carries {found}, which this node cannot take")
+    notices: list[str] = []
+
+    def report(event: dict[str, Any]) -> None:
+        if event["event"] == "notice" and event["message"] not in notices:
+            notices.append(event["message"])
+
+    try:
+        runner = Runner(node.build(), dataclasses.replace(node.context, report=report), inputs)
+        if len(inputs) < len(node.inputs):
+            node.streams = runner.named({port: Stream.events() for port in _event_ports(node)})
+        else:
+            node.streams = runner.describe()
+        if isinstance(runner.node, Playback):
+            node.length = runner.node.length()
+    except NodeError:
+        raise
+    except Exception as error:
+        raise NodeError(f"describe() failed with {describe_exception(error)}") from None
+    node.notices = notices
+
+
+def _event_ports(node: PlannedNode) -> list[str]:
+    return [port for port, kind in node.node_class.outputs.items() if kind == "events"]

@@ -1,0 +1,116 @@
+"""Resolves each node's `input` to output ports, and puts the nodes in order."""
+
+from collections.abc import Mapping
+
+from ..errors import hint
+from .load import WrittenGraph
+from .plan import PlannedNode, Ref
+from .problems import Problem
+from .yaml_tree import Item
+
+KIND_WORDS = {"signal": "a signal", "events": "events (markers)"}
+
+
+class Wiring:
+    """`nodes` lacks those whose type could not be loaded; references to them are taken on trust."""
+
+    def __init__(self, graph: WrittenGraph, nodes: Mapping[str, PlannedNode]) -> None:
+        self._graph, self._nodes = graph, nodes
+
+    def connect(self, node: PlannedNode) -> bool:
+        """Fill in the node's inputs. False if some are faulty."""
+        before = len(self._graph.problems)
+        for name, reference in self._references(node).items():
+            ref = self._resolve(
+                node, reference, node.node_class.inputs.get(name) or node.node_class.inputs["*"]
+            )
+            if ref is None:
+                continue
+            if "*" in node.node_class.inputs and ref in node.inputs.values():
+                self._complain(node, reference, f"'{reference.spelling}' is listed twice")
+            node.inputs[name] = ref
+        return len(self._graph.problems) == before
+
+    def _complain(self, node: PlannedNode, item: Item, message: str) -> None:
+        self._graph.problems.append(Problem(item.place, f"node '{node.name}': {message}"))
+
+    def _references(self, node: PlannedNode) -> dict[str, Item]:
+        written, ports = self._graph.nodes[node.name].item, node.node_class.inputs
+        item, given = written.value.get("input", written), node.section.input
+        if not given:
+            if ports and (item is written or not item.plain()):
+                self._complain(node, item, f"a {node.type} needs an `input`")
+            return {}
+        if not ports:
+            self._complain(node, item, f"a {node.type} is a source and takes no `input`")
+            return {}
+        if given == "all" and "all" not in self._graph.nodes:
+            return self._everything(node, item)
+        listed = item.children() or [item]
+        if "*" in ports:
+            names = [reference.spelling for reference in listed]
+            for reference in (listed[at] for at, name in enumerate(names) if name in names[:at]):
+                self._complain(node, reference, f"'{reference.spelling}' is listed twice")
+            return dict(zip(names, listed, strict=True))
+        if not isinstance(given, dict):
+            if len(listed) != len(ports):
+                example = ", ".join(f"{port}: ..." for port in ports)
+                message = (
+                    f"a {node.type} takes {len(ports)} input(s), not {len(listed)}: input: {{{example}}}"
+                )
+                self._complain(node, item, message)
+            return dict(zip(ports, listed, strict=False))
+        for port in given.keys() - ports.keys():
+            self._complain(node, item.value[port], f"unknown input port '{port}'. {hint(port, ports)}")
+        for port in ports.keys() - given.keys():
+            self._complain(node, item, f"the input port '{port}' is not connected")
+        return {port: item.value[port] for port in ports if port in given}
+
+    def _everything(self, node: PlannedNode, item: Item) -> dict[str, Item]:
+        if "*" not in node.node_class.inputs or node.node_class.outputs:
+            self._complain(node, item, "`input: all` is for recorders and viewers. Name the input")
+            return {}
+        names = [
+            f"{other.name}.{port}" if number else other.name
+            for other in self._nodes.values()
+            for number, port in enumerate(other.node_class.outputs)
+        ]
+        return {name: Item(name, item.place, name) for name in names}
+
+    def _resolve(self, node: PlannedNode, reference: Item, wanted: str) -> Ref | None:
+        name, has_port, port = reference.spelling.partition(".")
+        if name not in self._graph.nodes:
+            others = [other for other in self._graph.nodes if other != node.name]
+            self._complain(node, reference, f"the input '{name}' is not a node. {hint(name, others)}")
+            return None
+        if name not in self._nodes:
+            return Ref(name, port)
+        outputs = self._nodes[name].node_class.outputs
+        port = port if has_port else next(iter(outputs), "")
+        if port not in outputs:
+            problem = f"has no output '{port}'. {hint(port, outputs)}" if outputs else "has no output"
+            self._complain(node, reference, f"'{name}' {problem}")
+            return None
+        if "any" not in (wanted, outputs[port]) and wanted != outputs[port]:
+            fitting = [f"{name}.{other}" for other, kind in outputs.items() if kind == wanted]
+            advice = f". Did you mean '{fitting[0]}'?" if fitting else ""
+            carried = f"'{reference.spelling}' carries {KIND_WORDS[outputs[port]]}"
+            self._complain(node, reference, f"{carried}, but this input takes {KIND_WORDS[wanted]}{advice}")
+        return Ref(name, port)
+
+    def order(self) -> list[str]:
+        """Upstream first, and otherwise as written. Nodes in a cycle are reported and left out."""
+        import networkx  # slow, and no worker needs it
+
+        edges = networkx.DiGraph()
+        edges.add_nodes_from(self._nodes)
+        edges.add_edges_from(
+            (ref.node, node.name) for node in self._nodes.values() for ref in node.inputs.values()
+        )
+        while not networkx.is_directed_acyclic_graph(edges):
+            cycle = [edge[0] for edge in networkx.find_cycle(edges)]
+            message = f"the inputs form a cycle: {' -> '.join([*cycle, cycle[0]])}. Data must flow one way"
+            self._graph.problems.append(Problem(self._graph.nodes[cycle[0]].place("input"), message))
+            edges.remove_nodes_from(cycle)
+        ordered = networkx.lexicographical_topological_sort(edges, key=list(self._graph.nodes).index)
+        return [name for name in ordered if name in self._nodes]
