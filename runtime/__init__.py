@@ -1,10 +1,14 @@
 """The node contract: everything that a node's author imports."""
 
-from .chunk import Chunk, Gap
-from .errors import DeviceError, NodeError
-from .node import Device, Node, Output, Playback, command
-from .params import Duration, InputFile
-from .stream import Channel, Stream
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from .chunk import Chunk, Gap
+    from .errors import DeviceError, NodeError
+    from .node import Device, Node, Output, Playback, command
+    from .params import Duration, InputFile
+    from .stream import Channel, Stream
 
 __all__ = [
     "Channel",
@@ -21,3 +25,12 @@ __all__ = [
     "Stream",
     "command",
 ]
+
+
+def __getattr__(name: str) -> Any:
+    # Imported on first use, so that a command such as `send stim disarm` does not wait for NumPy.
+    if name in __all__:
+        for source in ("errors", "chunk", "stream", "params", "node"):
+            if hasattr(module := importlib.import_module(f".{source}", __name__), name):
+                return getattr(module, name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -18,6 +18,8 @@ class Context:
     """The run folder. It does not exist yet when `describe` is called."""
     scratch: Path = Path()
     """A folder of the node's own that outlives a crash and is removed after the run."""
+    first_of_type: bool = True
+    """No node of the same type comes before this one in the graph file."""
     sim: bool = False
     offline: bool = False
     arm: bool = False
@@ -27,7 +29,11 @@ class Context:
     """A simulation or a replay is upstream."""
     real_time: bool = True
     """Stamps can be compared with `now()`. They cannot offline, or behind a replay at another speed."""
+    reopen: bool = False
+    """A Device sets this to have the runtime close and open it again."""
     now: Callable[[], float] = time.monotonic
     """The clock of the stamps, in seconds."""
     report: Callable[[dict[str, Any]], None] = field(default=lambda event: None)
     """Where `Node.log` and `Node.notice` deliver."""
+    save: Callable[[], None] = field(default=lambda: None)
+    """Asks for the node's state to be saved as soon as the current call returns."""

@@ -41,6 +41,8 @@ class Node:
     """The parameters that `lslgraph set` may change. None means all."""
     records: ClassVar[bool] = False
     """Takes `input: all` and the run's own events, and prefers large chunks to low latency."""
+    preload: ClassVar[tuple[str, ...]] = ()
+    """Slow modules that the node imports late. The spare process imports them ahead of a restart."""
 
     def __init__(self, **params: Any) -> None:
         self.context = Context()
@@ -59,6 +61,10 @@ class Node:
         """
         like_input = self.input_streams and next(iter(self.outputs.values()), "events") != "events"
         return self.input.as_float() if like_input else None
+
+    def claimed_files(self) -> list[str]:
+        """The files that the node will write, relative to the run folder. No two nodes may share one."""
+        return []
 
     def setup(self) -> None:
         """Create the state."""
@@ -140,6 +146,9 @@ class Device(Node):
 
     inputs = {}
     adjustable = ()
+
+    def on_change(self, names: set[str]) -> None:
+        self.context.reopen = True
 
     def begin(self) -> None:
         """Start acquiring: every node is ready."""

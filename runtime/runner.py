@@ -17,10 +17,6 @@ Emission = tuple[str, Chunk | Gap]
 MAX_CHANNELS = 1_000_000
 
 
-def stream_name(graph: str, node: str, port: str, ports: Iterable[str]) -> str:
-    return f"{graph}.{node}" if port == next(iter(ports)) else f"{graph}.{node}.{port}"
-
-
 class Runner:
     def __init__(self, node: Node, context: Context, inputs: Mapping[str, Stream]) -> None:
         self.node = node
@@ -34,26 +30,36 @@ class Runner:
 
     def describe(self) -> dict[str, Stream]:
         """The output streams, without those whose shape is not known yet."""
-        node, context = self.node, self.node.context
+        node = self.node
         described = node.describe()
         if isinstance(described, Stream):
             described = {self._main_port: described}
-        self.streams = {}
+        streams = {}
         for port, kind in node.outputs.items():
             stream = (described or {}).get(port, Stream.events() if kind == "events" else None)
             if stream is not None:
                 if not 0 < len(stream.channels) <= MAX_CHANNELS:
                     raise NodeError(f"output '{port}' would have {len(stream.channels)} channels")
-                self.streams[port] = stream.replace(
-                    channels=tuple(stream.channels),
-                    meta=json.loads(json.dumps(stream.meta)),
-                    name=stream_name(context.graph, context.node, port, node.outputs),
-                    source_id="",
-                )
+                streams[port] = stream
             elif self.is_open or not isinstance(node, Device):
                 raise NodeError(f"describe() gives no Stream for the output '{port}'")
+        self.streams = self.named(streams)
         self._layouts = {port: (len(stream.channels), stream.dtype) for port, stream in self.streams.items()}
         return self.streams
+
+    def named(self, streams: Mapping[str, Stream]) -> dict[str, Stream]:
+        """The streams as other processes will see them."""
+        context = self.node.context
+        return {
+            port: stream.replace(
+                channels=tuple(stream.channels),
+                rate=float(stream.rate),
+                meta=json.loads(json.dumps(stream.meta)),
+                name=f"{context.graph}.{context.node}" + ("" if port == self._main_port else f".{port}"),
+                source_id="",
+            )
+            for port, stream in streams.items()
+        }
 
     def start(self, state: bytes | None = None) -> None:
         """Bring the node to where it can take data: afresh, or from a snapshot."""
@@ -114,7 +120,8 @@ class Runner:
         if port not in self._layouts:
             raise NodeError(f"the node has no output '{port}'. {hint(port, self._layouts)}")
         if isinstance(item, Gap):
-            return [(port, item)]
+            # Only a gap with a reason is logged; one that is merely passed on has none.
+            return [(port, Gap(item.start, item.end, item.reason or "missing in the source"))]
         if not isinstance(item, Chunk):
             raise NodeError(f"output '{port}' was given a {type(item).__name__}, not a Chunk")
         if not len(item.times) and not len(item.data):

@@ -1,0 +1,16 @@
+"""`lslgraph demo`"""
+
+import typer
+
+from .graph_options import Headless, Out, make_plan, shipped_graphs
+from .run import run_in_terminal
+
+
+def demo(out: Out = None, headless: Headless = False) -> None:
+    """Run the closed loop on a simulated subject, for half a minute."""
+    print(
+        "A simulated subject has a seizure at 16 s. The detector learns its baseline until 12 s.\n"
+        "The stimulator is a dry run: it decides, and nothing is sent."
+    )
+    plan = make_plan(str(shipped_graphs()["demo"]), None, None, sim=True, headless=headless)
+    raise typer.Exit(run_in_terminal(plan, out))

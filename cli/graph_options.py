@@ -1,0 +1,59 @@
+"""The arguments that say which graph is meant, shared by the commands that take one."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from .. import graphs
+from ..runtime.errors import UserError, hint
+
+if TYPE_CHECKING:
+    from ..runtime.graph.plan import Plan
+
+Graph = Annotated[
+    str, typer.Argument(help="A YAML file, or the name of a shipped graph.", show_default=False)
+]
+Sim = Annotated[bool, typer.Option("--sim", help="Replace devices by their simulations.")]
+Sets = Annotated[
+    list[str] | None, typer.Option("--set", metavar="NODE.PARAM=VALUE", help="Override a parameter.")
+]
+Vars = Annotated[
+    list[str] | None, typer.Option("--var", metavar="NAME=VALUE", help="Give a ${name} its value.")
+]
+Out = Annotated[
+    Path | None, typer.Option("--out", metavar="DIR", help="The run folder. Default: runs/<graph>-<time>.")
+]
+Headless = Annotated[bool, typer.Option("--headless", help="Leave viewers out.")]
+
+
+def shipped_graphs() -> dict[str, Path]:
+    return {path.stem: path for path in sorted(Path(graphs.__file__).parent.glob("*.yaml"))}
+
+
+def find_graph(name: str) -> Path:
+    path = Path(name)
+    if name in shipped_graphs() and not path.is_file():
+        return shipped_graphs()[name]
+    try:
+        if path.exists():
+            return path
+        beside = [str(other) for other in path.parent.glob("*.y*ml")]
+    except OSError as error:
+        raise UserError(f"{name}: {error.strerror}") from None
+    raise UserError(
+        f"{name}: there is no such file or shipped graph. {hint(name, [*beside, *shipped_graphs()])}"
+    )
+
+
+def make_plan(graph: str, sets: list[str] | None, variables: list[str] | None, **options: Any) -> "Plan":
+    from ..runtime.graph.plan import RunOptions
+    from ..runtime.graph.planner import plan_graph
+
+    values = {}
+    for text in variables or ():
+        name, has_value, value = text.partition("=")
+        if not (name and has_value):
+            raise UserError(f"--var {text}: write it as name=value")
+        values[name] = value
+    return plan_graph(find_graph(graph), RunOptions(**options), sets or (), values)

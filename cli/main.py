@@ -1,0 +1,44 @@
+"""The `lslgraph` command. Each command imports what it needs only when it runs, so that help is quick."""
+
+import io
+import sys
+from typing import Annotated
+
+import typer
+
+from ..runtime.errors import UserError
+from . import check, demo, nodes, run, schema
+
+app = typer.Typer(
+    no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
+)
+for command in (demo.demo, run.run, check.check, nodes.nodes, schema.schema):
+    app.command(command.__name__.rstrip("_"))(command)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"lslgraph {version('lslgraph')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """Run closed-loop experiments as YAML graphs of processes joined by Lab Streaming Layer."""
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace", line_buffering=True)
+    try:
+        app(prog_name="lslgraph")
+    except UserError as error:
+        print(error, file=sys.stderr)
+        sys.exit(2)

@@ -1,0 +1,62 @@
+"""`lslgraph run`"""
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from ..runtime.errors import UserError
+from .graph_options import Graph, Headless, Out, Sets, Sim, Vars, make_plan
+
+if TYPE_CHECKING:
+    from ..runtime.graph.plan import Plan
+
+
+def run(
+    graph: Graph,
+    sim: Sim = False,
+    sets: Sets = None,
+    variables: Vars = None,
+    duration: Annotated[
+        str | None, typer.Option(metavar="D", help="Stop after this much stream time: 90, 250ms, 5min.")
+    ] = None,
+    out: Out = None,
+    headless: Headless = False,
+    offline: Annotated[bool, typer.Option("--offline", help="One process, no LSL, full speed.")] = False,
+    arm: Annotated[bool, typer.Option("--arm", help="Start with the stimulators armed.")] = False,
+) -> None:
+    """Run a graph until its finite sources end, --duration is up, or it is stopped."""
+    from ..runtime.params import parse_duration
+
+    try:
+        seconds = None if duration is None else parse_duration(duration)
+    except ValueError as error:
+        raise UserError(f"--duration: {error}") from None
+    plan = make_plan(
+        graph, sets, variables, sim=sim, offline=offline, arm=arm, headless=headless, duration=seconds
+    )
+    raise typer.Exit(run_in_terminal(plan, out))
+
+
+def run_in_terminal(plan: "Plan", out: Path | None) -> int:
+    """Run, show what happens, and say what was left behind. Returns the exit status."""
+    import signal
+
+    from ..runtime.launch import launch, prepare_folder
+    from .display import Display
+
+    folder = prepare_folder(plan, out)
+    with Display() as display:
+        display.say(f"Running {plan.name} in {folder.path}")
+        # Outside the run itself there is nothing left to interrupt, and a second Ctrl-C may come late.
+        signal.signal(signal.SIGINT, signal.SIG_IGN)
+        outcome = launch(plan, folder, display)
+    if display.tally:
+        display.say("Events: " + ", ".join(f"{count} {name}" for name, count in display.tally.items()))
+    for node in plan.nodes.values():
+        for path in (folder.path / file for file in node.files if (folder.path / file).exists()):
+            display.say(f"{'Recording' if node.node_class.records else 'Saved'}: {path}")
+    for failure in outcome.failures:
+        print(f"FAILED: {failure}", file=sys.stderr)
+    return outcome.exit_status

@@ -1,0 +1,30 @@
+"""A run's status as rows of text."""
+
+from typing import Any
+
+HEADINGS = ["node", "state", "rate", "lag", "load", "restarts", "notes"]
+
+
+def node_rows(status: dict[str, Any]) -> list[list[str]]:
+    return [
+        [
+            name,
+            "FAILED" if node["state"] == "failed" else node["state"],
+            f"{node['rate']:,.1f}/s" if "rate" in node else "",
+            f"{1000 * node['lag']:,.1f} ms" if "lag" in node else "",
+            f"{node['load']:.0%}" if "load" in node else "",
+            str(node["restarts"]),
+            node.get("error") or node.get("trouble") or _notes(node.get("details", {})),
+        ]
+        for name, node in status["nodes"].items()
+    ]
+
+
+def _notes(details: dict[str, Any]) -> str:
+    return ", ".join(f"{key} {_brief(value)}" for key, value in details.items() if value is not None)
+
+
+def _brief(value: Any) -> str:
+    if isinstance(value, bool):
+        return "YES" if value else "no"
+    return f"{value:.4g}" if isinstance(value, float) else str(value)

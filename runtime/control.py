@@ -1,0 +1,121 @@
+"""How commands reach a running graph: JSON over a socket or pipe that only its user can open."""
+
+import contextlib
+import json
+import os
+import secrets
+import threading
+from collections.abc import Callable
+from dataclasses import asdict, dataclass
+from multiprocessing import AuthenticationError
+from multiprocessing.connection import Client, Connection, Listener, answer_challenge, deliver_challenge
+from pathlib import Path
+from typing import Any
+
+import psutil
+
+from .errors import UserError
+from .link import Message, json_line
+from .system import control_address, private_folder
+
+MAX_REQUEST_BYTES = 1 << 20
+HANDSHAKE_TIMEOUT_S = 10.0
+
+
+@dataclass
+class RunningGraph:
+    graph: str
+    folder: str
+    address: str
+    key: str
+    pid: int
+    created: float
+
+    def is_alive(self) -> bool:
+        return is_alive(self.pid, self.created)
+
+    def ask(self, kind: str, timeout: float | None, **fields: Any) -> Message:
+        """The supervisor's answer. Its refusal is a UserError."""
+        try:
+            with Client(self.address) as connection:
+                if not connection.poll(HANDSHAKE_TIMEOUT_S):
+                    raise TimeoutError
+                answer_challenge(connection, self.key.encode())
+                connection.send_bytes(json_line({"kind": kind, **fields}).encode())
+                if not connection.poll(timeout):
+                    raise TimeoutError
+                answer = json.loads(connection.recv_bytes())
+        except TimeoutError:
+            raise UserError(
+                f"the run in {self.folder} does not answer. Is process {self.pid} suspended?"
+            ) from None
+        except (OSError, EOFError):
+            raise UserError(f"the run in {self.folder} has ended") from None
+        if "error" in answer:
+            raise UserError(answer["error"])
+        return answer
+
+
+def is_alive(pid: int, created: float) -> bool:
+    """The creation time tells a process from a later one with the same id."""
+    try:
+        process = psutil.Process(pid)
+        return process.create_time() == created and process.status() != psutil.STATUS_ZOMBIE
+    except psutil.Error:
+        return False
+
+
+def running_graphs() -> list[RunningGraph]:
+    found = []
+    for entry in sorted(private_folder().glob("*.json")):
+        with contextlib.suppress(OSError, ValueError):  # it is being written, or has just gone
+            graph = RunningGraph(**json.loads(entry.read_bytes()))
+            if graph.is_alive():
+                found.append(graph)
+            else:
+                entry.unlink()
+                entry.with_suffix(".sock").unlink()
+    return found
+
+
+class ControlServer:
+    """`serve` is called from a thread for each request, and may take its time."""
+
+    def __init__(self, graph: str, folder: Path, serve: Callable[[Message], Message]) -> None:
+        name = secrets.token_hex(4)
+        address, created = control_address(name), psutil.Process().create_time()
+        # A Windows pipe is visible to every user, so a client must also prove that it can read our entry.
+        listing = RunningGraph(
+            graph, str(folder.resolve()), address, secrets.token_hex(16), os.getpid(), created
+        )
+        try:
+            self._listener = Listener(address, backlog=32)
+        except OSError as error:
+            raise UserError(
+                f"cannot listen at {address}: {error}. Set LSLGRAPH_CONTROL_DIR to a short path"
+            ) from None
+        self._key, self._serve = listing.key.encode(), serve
+        self._answering: list[threading.Thread] = []
+        self._entry = private_folder() / f"{name}.json"
+        self._entry.write_text(json.dumps(asdict(listing)))
+        threading.Thread(target=self._accept_all, daemon=True).start()
+
+    def _accept_all(self) -> None:
+        with contextlib.suppress(OSError):
+            while True:
+                thread = threading.Thread(target=self._answer, args=(self._listener.accept(),), daemon=True)
+                thread.start()
+                self._answering = [*filter(threading.Thread.is_alive, self._answering), thread]
+
+    def _answer(self, connection: Connection) -> None:
+        with contextlib.suppress(OSError, EOFError, ValueError, AuthenticationError), connection:
+            deliver_challenge(connection, self._key)
+            request = json.loads(connection.recv_bytes(MAX_REQUEST_BYTES))
+            connection.send_bytes(json_line(self._serve(request)).encode())
+
+    def close(self) -> None:
+        self._entry.unlink(missing_ok=True)
+        with contextlib.suppress(OSError):
+            self._listener.close()
+        for thread in self._answering:
+            thread.join(0.2)

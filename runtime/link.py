@@ -1,0 +1,62 @@
+"""JSON lines over a pair of pipes, between a supervisor and a worker. Sending never blocks."""
+
+import contextlib
+import json
+import queue
+import threading
+from collections.abc import Callable
+from typing import IO, Any
+
+Message = dict[str, Any]
+MAX_UNSENT = 10_000
+
+
+def json_line(message: Message) -> str:
+    """NumPy values, paths and the like become their nearest JSON value."""
+    return json.dumps(
+        message, default=lambda value: value.tolist() if hasattr(value, "tolist") else str(value)
+    )
+
+
+class Link:
+    """`deliver` is called from a thread, with each message and then with None when the other side is gone."""
+
+    def __init__(
+        self, reader: IO[bytes], writer: IO[bytes], deliver: Callable[[Message | None], None]
+    ) -> None:
+        self._unsent: queue.SimpleQueue[str | None] = queue.SimpleQueue()
+        self._dropped = 0
+        self._sender = threading.Thread(target=self._send_all, args=(writer,), daemon=True)
+        self._sender.start()
+        threading.Thread(target=self._receive_all, args=(reader, deliver), daemon=True).start()
+
+    def send(self, kind: str, **fields: Any) -> None:
+        self._unsent.put(json_line({"kind": kind, **fields}))
+
+    def offer(self, kind: str, **fields: Any) -> None:
+        """Send unless the other side has stopped reading. What is dropped is counted, and told later."""
+        if self._unsent.qsize() >= MAX_UNSENT:
+            self._dropped += 1
+            return
+        if self._dropped:
+            self.send("dropped", count=self._dropped)
+            self._dropped = 0
+        self.send(kind, **fields)
+
+    def close(self, timeout: float = 0.0) -> None:
+        self._unsent.put(None)
+        self._sender.join(timeout)
+
+    def _send_all(self, writer: IO[bytes]) -> None:
+        with contextlib.suppress(OSError), writer:
+            for line in iter(self._unsent.get, None):
+                writer.write(line.encode() + b"\n")
+                writer.flush()
+
+    def _receive_all(self, reader: IO[bytes], deliver: Callable[[Message | None], None]) -> None:
+        with contextlib.suppress(OSError), reader:
+            for line in reader:
+                # A kill can cut the last line short, and Python's start-up hooks can print.
+                if line.startswith(b'{"kind"') and line.endswith(b"\n"):
+                    deliver(json.loads(line))
+        deliver(None)

@@ -1,0 +1,81 @@
+"""The folder that a run leaves behind."""
+
+import itertools
+import shutil
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+from .errors import UserError
+
+FORMAT_VERSION = 1
+OWN_NAMES = ("graph.yaml", "run.json", "events.jsonl", "status.json", "logs", ".work")
+
+
+@dataclass(frozen=True)
+class RunFolder:
+    path: Path
+
+    @classmethod
+    def create(cls, graph: str, out: Path | None, claimed: list[str]) -> "RunFolder":
+        """A folder that holds none of the files that this run will write."""
+        try:
+            if out is not None:
+                if not cls(out)._claim(claimed):
+                    raise UserError(
+                        f"{out} already holds a run or a recording. Choose another folder for --out"
+                    )
+                return cls(out.absolute())
+            stem = f"{graph}-{time.strftime('%Y%m%d-%H%M%S')}"
+            names = itertools.chain([stem], (f"{stem}-{number}" for number in itertools.count(2)))
+            folders = (cls(Path("runs", name).absolute()) for name in names)
+            return next(folder for folder in folders if folder._claim(claimed))
+        except OSError as error:
+            raise UserError(
+                f"cannot make the run folder {out or 'runs'}: {error.strerror}. Choose another with --out"
+            ) from None
+
+    def _claim(self, claimed: list[str]) -> bool:
+        self.path.mkdir(parents=True, exist_ok=True)
+        if any((self.path / name).exists() for name in (*OWN_NAMES, *claimed)):
+            return False
+        try:
+            (self.path / "logs").mkdir()  # atomic: of two runs that start at once, one gets the folder
+        except FileExistsError:
+            return False
+        self._work.mkdir(mode=0o700)
+        self.journals.mkdir()
+        return True
+
+    @property
+    def _work(self) -> Path:
+        return self.path / ".work"
+
+    @property
+    def journals(self) -> Path:
+        return self._work / "journals"
+
+    @property
+    def events(self) -> Path:
+        return self.path / "events.jsonl"
+
+    @property
+    def status(self) -> Path:
+        return self.path / "status.json"
+
+    def log(self, node: str) -> Path:
+        return self.path / "logs" / f"{node}.log"
+
+    def bookmark(self, node: str, input_name: str) -> Path:
+        return self.journals / f"{node}.{input_name}.bookmark"
+
+    def checkpoint(self, node: str) -> Path:
+        return self._work / f"{node}.checkpoint"
+
+    def scratch(self, node: str) -> Path:
+        folder = self._work / f"{node}.scratch"
+        folder.mkdir(exist_ok=True)
+        return folder
+
+    def remove_work(self) -> None:
+        shutil.rmtree(self._work, ignore_errors=True)

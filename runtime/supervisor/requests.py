@@ -1,0 +1,170 @@
+"""Serves `restart`, `set`, `send` and `mark`, whose answers may have to wait for a worker."""
+
+import copy
+import itertools
+import time
+from collections.abc import Callable
+from concurrent.futures import Future
+from dataclasses import dataclass
+from pathlib import Path
+
+from ..commands import commands_of
+from ..errors import NodeError, UserError, hint
+from ..events import Event
+from ..graph.parameters import check_params, split_assignment
+from ..graph.plan import Plan
+from ..graph.problems import GraphError, Problem
+from ..graph.shapes import describe_node
+from ..graph.yaml_tree import Item, from_plain
+from ..link import Message
+from ..worker.states import State
+from .restart_budget import RestartBudget
+from .slot import Slot
+
+MAX_MARK_LENGTH = 1000
+
+
+@dataclass
+class Pending:
+    slot: Slot
+    request: Message
+    answer: "Future[Message]"
+
+    @property
+    def can_repeat(self) -> bool:
+        """Doing it twice is the same as doing it once, so it can wait out a restart."""
+        return self.request["kind"] in ("set", "restart") or self.request["command"] == "disarm"
+
+
+class Requests:
+    def __init__(self, plan: Plan, slots: dict[str, Slot], report: Callable[[Event], None]) -> None:
+        self._plan, self._slots, self._report = plan, slots, report
+        self._pending: dict[int, Pending] = {}
+        self._ids = itertools.count()
+
+    def take(self, request: Message, answer: "Future[Message]") -> None:
+        try:
+            match request:
+                case {"kind": "mark", "label": str(label)}:
+                    if not 0 < len(label) <= MAX_MARK_LENGTH:
+                        raise UserError(f"a mark takes 1 to {MAX_MARK_LENGTH} characters, not {len(label)}")
+                    self._report({"event": "mark", "label": label})
+                    answer.set_result({})
+                case {"kind": "restart", "node": name}:
+                    self._restart(Pending(self._slot(name), request, answer))
+                case {"kind": "send", "node": name}:
+                    self._forward(Pending(self._slot(name), request, answer))
+                case {"kind": "set", "assignments": assignments, "cwd": cwd}:
+                    self._forward(Pending(*self._checked_change(assignments, Path(cwd)), answer))
+                case _:
+                    raise UserError("the running graph does not know this request. Is it another version?")
+        except UserError as error:
+            answer.set_result({"error": str(error)})
+        except Exception as error:  # a user's validator must not be able to end the run
+            answer.set_result({"error": f"{type(error).__name__}: {error}"})
+
+    def disarm_all(self) -> None:
+        for slot in self._slots.values():
+            if "disarm" in commands_of(slot.node.node_class) and not slot.is_final:
+                self._forward(Pending(slot, {"kind": "send", "command": "disarm", "arguments": []}, Future()))
+
+    def _slot(self, name: str) -> Slot:
+        if name not in self._slots:
+            raise UserError(f"there is no node '{name}'. {hint(name, self._slots)}")
+        return self._slots[name]
+
+    def _restart(self, pending: Pending) -> None:
+        slot = pending.slot
+        if slot.state is State.STOPPED:
+            raise UserError(f"node '{slot.name}' has reached the end of its data")
+        self._pending[next(self._ids)] = pending
+        if slot.process:
+            slot.is_restart_wanted = True
+            slot.send("terminate")
+        else:
+            slot.budget = RestartBudget(slot.node.section.restart)
+            slot.state, slot.restart_at = State.STARTING, time.monotonic()
+
+    def _checked_change(self, assignments: list[str], cwd: Path) -> tuple[Slot, Message]:
+        """Refuses a change that the node, or any node downstream of it, could not take."""
+        parsed = [split_assignment(text, "set") for text in assignments]
+        if len({name for name, _, _ in parsed}) != 1:
+            raise UserError("set changes one node at a time")
+        slot, changes = self._slot(parsed[0][0]), {param: item for _, param, item in parsed}
+        node, place = slot.node, parsed[0][2].place
+        item = Item(from_plain(node.params, place).value | changes, place)
+        problems: list[Problem] = []
+        params = check_params(node.node_class, item, node.name, [node.folder, cwd], problems)
+        if params is None:
+            raise GraphError(*problems)
+        adjustable = node.node_class.adjustable
+        if adjustable is not None and (fixed := changes.keys() - adjustable):
+            others = (
+                f"These can: {', '.join(adjustable)}" if adjustable else f"No parameter of a {node.type} can"
+            )
+            raise UserError(f"{node.name}.{min(fixed)} cannot change during a run. {others}")
+        trial = {name: copy.copy(planned) for name, planned in self._plan.nodes.items()}
+        trial[node.name].params = params
+        for affected in [node, *self._plan.downstream(node.name)]:
+            try:
+                describe_node(trial[affected.name], trial)
+            except NodeError as error:
+                raise UserError(f"node '{affected.name}' cannot take this change: {error}") from None
+        return slot, {"kind": "set", "params": params, "names": list(changes)}
+
+    def _forward(self, pending: Pending) -> None:
+        slot = pending.slot
+        if slot.is_final or not (slot.is_up or pending.can_repeat):
+            raise UserError(f"node '{slot.name}' is {slot.status()['state']}")
+        number = next(self._ids)
+        self._pending[number] = pending
+        if slot.is_up:
+            slot.send(**pending.request, id=number)
+
+    def _of(self, slot: Slot) -> list[tuple[int, Pending]]:
+        return [(number, pending) for number, pending in self._pending.items() if pending.slot is slot]
+
+    def _close(self, number: int, answer: Message) -> None:
+        self._pending.pop(number).answer.set_result(answer)
+
+    def on_reply(self, slot: Slot, reply: Message) -> None:
+        request = self._pending[reply["id"]].request
+        if "error" in reply:
+            self._close(reply["id"], {"error": f"node '{slot.name}': {reply['error']}"})
+            return
+        if request["kind"] == "set":
+            for name in request["names"]:
+                value = slot.node.params[name] = request["params"][name]
+                self._report(
+                    {"event": "set", "node": slot.name, "param": name, "value": value, "time": reply["time"]}
+                )
+        else:
+            details = {
+                "command": request["command"],
+                "arguments": request["arguments"],
+                "reply": reply["text"],
+            }
+            self._report({"event": "send", "node": slot.name, **details})
+        self._close(reply["id"], {"text": reply["text"]})
+
+    def on_ready(self, slot: Slot) -> None:
+        for number, pending in self._of(slot):
+            if pending.request["kind"] != "restart":
+                slot.send(**pending.request, id=number)
+
+    def on_settled(self, slot: Slot) -> None:
+        """The node is running or paused, or will never run again."""
+        for number, pending in self._of(slot):
+            if slot.is_final:
+                self._close(number, {"error": f"node '{slot.name}' has {slot.state}. {slot.error}".strip()})
+            elif pending.request["kind"] == "restart" and not slot.is_restart_wanted:
+                self._close(number, {})
+
+    def on_exit(self, slot: Slot) -> None:
+        for number, pending in self._of(slot):
+            if not pending.can_repeat:
+                self._close(
+                    number, {"error": f"node '{slot.name}' died. The command may or may not have acted"}
+                )
+        if slot.is_final:
+            self.on_settled(slot)

@@ -1,0 +1,280 @@
+"""A live run: the start barrier, the decision to stop, and the ordered drain."""
+
+import contextlib
+import functools
+import queue
+import time
+from collections.abc import Callable
+from concurrent.futures import Future
+from enum import StrEnum
+from typing import Any
+
+from ..control import ControlServer
+from ..events import Event
+from ..graph.plan import Plan
+from ..link import Message, json_line
+from ..outcome import Observer, Outcome
+from ..run_folder import RunFolder
+from ..stop_signals import on_stop_signal
+from ..stream_codec import from_json
+from ..transport import lsl
+from ..worker.states import State
+from .crew import LEAVE_PATIENCE_S, Crew
+from .launcher import WorkerProcess
+from .requests import Requests
+from .run_log import RunLog
+from .slot import Slot
+
+TICK_S = 0.1
+STATUS_INTERVAL_S = 0.25
+
+
+class Phase(StrEnum):
+    STARTING = "starting"
+    RUNNING = "running"
+    STOPPING = "stopping"
+    STOPPED = "stopped"
+
+
+class Supervisor:
+    """Everything happens on the thread that calls `run`. Other threads only add to the inbox."""
+
+    def __init__(self, plan: Plan, folder: RunFolder, observer: Observer) -> None:
+        self._plan, self._folder, self._observer = plan, folder, observer
+        self._inbox: queue.SimpleQueue[Callable[[], None]] = queue.SimpleQueue()
+        self._crew = Crew(plan, folder, self._deliver, self._report)
+        self._slots = self._crew.slots
+        self._requests = Requests(plan, self._slots, self._report)
+        self._phase = Phase.STARTING
+        self._outcome = Outcome()
+        self._origin = 0.0
+        self._is_stop_wanted = False
+        self._leave_by: float | None = None
+        self._waiting_for_end: list[Future[Message]] = []
+        self._unchecked = {
+            node.name
+            for node in plan.nodes.values()
+            if any(ref.port not in plan.nodes[ref.node].streams for ref in node.inputs.values())
+        }
+
+    def run(self) -> Outcome:
+        lsl.configure(self._plan.network, self._crew.outlets)
+        with contextlib.ExitStack() as stack:
+            stack.enter_context(on_stop_signal(lambda: self._inbox.put(self._interrupt)))
+            self._log = RunLog(self._plan, self._folder, self._crew.identity, self._observer.event)
+            stack.callback(ControlServer(self._plan.name, self._folder.path, self._serve).close)
+            stack.callback(self._conclude)
+            for slot in reversed(self._slots.values()):
+                self._crew.start(slot)
+            self._loop()
+        return self._outcome
+
+    def _loop(self) -> None:
+        shown_at = 0.0
+        while not all(slot.is_final for slot in self._slots.values()):
+            with contextlib.suppress(queue.Empty):
+                self._inbox.get(timeout=TICK_S)()
+            if self._leave_by is None:
+                self._crew.watch()
+                self._advance()
+            elif time.monotonic() > self._leave_by:
+                for slot in self._slots.values():
+                    if slot.process:
+                        slot.process.kill()
+            if time.monotonic() - shown_at >= STATUS_INTERVAL_S:
+                shown_at = time.monotonic()
+                self._observer.status(self.status())
+
+    def _advance(self) -> None:
+        slots = self._slots.values()
+        if self._phase is Phase.STARTING:
+            if any(slot.state is State.FAILED for slot in slots):
+                self._leave()
+            elif all(slot.state is State.READY for slot in slots):
+                self._origin, self._crew.run_has_begun = lsl.local_clock(), True
+                self._report({"event": "start", "time": self._origin})
+                self._enter(Phase.STOPPING if self._is_stop_wanted else Phase.RUNNING)
+        elif self._phase is Phase.RUNNING and (self._is_stop_wanted or self._has_run_its_course()):
+            self._enter(Phase.STOPPING)
+        if self._phase is Phase.STOPPING:
+            self._help_drain()
+
+    def _enter(self, phase: Phase) -> None:
+        self._phase = phase
+        # Readers go before their sources, and sources stop before their readers.
+        for slot in reversed(self._slots.values()) if phase is Phase.RUNNING else self._slots.values():
+            if slot.is_up:
+                self._release(slot)
+
+    def _release(self, slot: Slot) -> None:
+        kind = "drain" if self._phase is Phase.STOPPING else "pause" if slot.is_paused else "go"
+        slot.send(kind, origin=self._origin)
+
+    def _has_run_its_course(self) -> bool:
+        flowing: set[str] = set()
+        for name, slot in self._slots.items():
+            is_fed = slot.node.is_source or any(ref.node in flowing for ref in slot.node.inputs.values())
+            if is_fed and not slot.is_final:
+                flowing.add(name)
+        readers = {name for name, slot in self._slots.items() if not slot.node.is_source}
+        if not flowing or (readers and not readers & flowing):
+            return True
+        if self._plan.length is None:
+            return False
+        # A Playback stops by itself, at the exact sample. Only live sources have to be told.
+        playbacks = [
+            slot for slot in self._slots.values() if slot.node.is_playback and slot.state is not State.FAILED
+        ]
+        if any(slot.node.length is not None for slot in playbacks):
+            return all(slot.is_final for slot in playbacks)
+        return lsl.local_clock() - self._origin >= self._plan.length and all(
+            slot.is_final for slot in playbacks
+        )
+
+    def _help_drain(self) -> None:
+        """Each node stops at the end of its inputs. Those ends have to come from us where a node is gone."""
+        for slot in self._slots.values():
+            is_absent_device = (
+                slot.node.is_source and not slot.node.is_playback and slot.state is State.STARTING
+            )
+            if (slot.state is State.FAILED or is_absent_device) and not slot.is_retired:
+                self._crew.retire(slot)
+        unfinished = [slot for slot in self._slots.values() if not slot.is_final]
+        if all(
+            slot.node.node_class.records and slot.is_up and slot.pulse.get("inputs_ended")
+            for slot in unfinished
+        ):
+            self._log.end_markers()
+
+    def _interrupt(self) -> None:
+        if self._is_stop_wanted:
+            self._leave()
+        self._is_stop_wanted = True
+
+    def _leave(self) -> None:
+        """Stop now, without restarts. Workers still close their files."""
+        if self._leave_by is None:
+            self._phase, self._leave_by = Phase.STOPPING, time.monotonic() + LEAVE_PATIENCE_S
+            for slot in self._slots.values():
+                slot.send("leave")
+                if slot.process is None:
+                    self._crew.retire(slot)
+
+    def _deliver(self, process: WorkerProcess, message: Message | None) -> None:
+        self._inbox.put(functools.partial(self._on_message, process, message))
+
+    def _on_message(self, process: WorkerProcess, message: Message | None) -> None:
+        slot = self._crew.slot_of(process)
+        if slot is None:
+            return
+        match message:
+            case None:
+                self._on_exit(slot)
+            case {"kind": "pulse"}:
+                slot.take_pulse(message)
+            case {"kind": "state", "state": state}:
+                self._on_state(slot, State(state))
+            case {"kind": "shapes", "streams": streams}:
+                slot.node.streams = {port: from_json(stream) for port, stream in streams.items()}
+            case {"kind": "event", "event": event}:
+                self._report({"node": slot.name, **event})
+            case {"kind": "dropped", "count": count}:
+                text = f"{count} reports were dropped while the supervisor was not reading"
+                self._report({"event": "warning", "node": slot.name, "message": text})
+            case {"kind": "reply"}:
+                self._requests.on_reply(slot, message)
+            case {"kind": "fault"}:
+                slot.fault = message
+                if (
+                    self._phase is Phase.STARTING
+                    and slot.name in self._unchecked
+                    and not message["traceback"]
+                ):
+                    self._outcome.is_bad_graph = True
+
+    def _on_state(self, slot: Slot, state: State) -> None:
+        slot.state, slot.heard_at = state, time.monotonic()
+        if state is State.READY:
+            slot.ready_at = slot.heard_at
+            self._requests.on_ready(slot)
+            if self._crew.run_has_begun:
+                self._release(slot)
+        else:
+            slot.is_paused = state is State.PAUSED
+            self._requests.on_settled(slot)
+
+    def _on_exit(self, slot: Slot) -> None:
+        if self._leave_by is not None and not self._crew.run_has_begun and slot.fault is None:
+            self._crew.retire(slot)
+        else:
+            self._crew.bury(slot, may_restart=self._leave_by is None)
+        if self._leave_by is not None:
+            self._crew.retire(slot)
+        self._requests.on_exit(slot)
+
+    def _report(self, event: Event) -> None:
+        if event.get("time") is None:
+            event["time"] = self._stream_time()
+        self._log.write(event)
+        match event:
+            case {"event": "failed", "node": node, "message": message}:
+                self._outcome.failures.append(f"node '{node}' failed: {message}")
+            case {"event": "cut_short", "node": node, "message": message} if self._crew.run_has_begun:
+                self._outcome.failures.append(f"node '{node}' {message}")
+            case {"event": "gap", "node": node, "stream": stream, "lost_samples": count} if count:
+                self._outcome.failures.append(f"node '{node}' missed {count} samples of {stream}")
+            case {"event": "reshape"}:
+                self._requests.disarm_all()
+
+    def _stream_time(self) -> float:
+        """Now, as the stamps count it: behind a fast or slow replay that is not the clock."""
+        sources = [slot for slot in self._slots.values() if slot.node.is_source]
+        if self._origin and not any(slot.node.context.real_time for slot in sources):
+            return max(slot.pulse.get("time") or self._origin for slot in sources)
+        return lsl.local_clock()
+
+    def _serve(self, request: Message) -> Message:
+        answer: Future[Message] = Future()
+        self._inbox.put(functools.partial(self._on_request, request, answer))
+        return answer.result()
+
+    def _on_request(self, request: Message, answer: "Future[Message]") -> None:
+        if request["kind"] == "status":
+            answer.set_result(self.status())
+        elif request["kind"] == "stop":
+            self._is_stop_wanted = True
+            self._waiting_for_end.append(answer)
+        elif self._phase is Phase.STOPPING and request.get("command") != "disarm":
+            answer.set_result({"error": "the run is stopping"})
+        else:
+            self._requests.take(request, answer)
+
+    def status(self) -> dict[str, Any]:
+        state: str = self._phase
+        if any(slot.state is State.FAILED for slot in self._slots.values()) and state == Phase.RUNNING:
+            state = "degraded"
+        elif self._outcome.failures and state == Phase.STOPPED:
+            state = "failed"
+        played = [slot.pulse["played"] for slot in self._slots.values() if "played" in slot.pulse]
+        return {
+            "graph": self._plan.name,
+            "state": state,
+            "folder": str(self._folder.path),
+            "played": max(played, default=lsl.local_clock() - self._origin if self._origin else 0.0),
+            "length": self._plan.length,
+            "failures": self._outcome.failures,
+            "nodes": {name: slot.status() for name, slot in self._slots.items()},
+        }
+
+    def _conclude(self) -> None:
+        self._crew.dismiss()
+        self._phase = Phase.STOPPED
+        self._report({"event": "end", "exit_status": self._outcome.exit_status})
+        self._log.close()
+        self._folder.remove_work()
+        status = self.status()
+        with contextlib.suppress(OSError):
+            self._folder.status.write_text(json_line(status) + "\n", encoding="utf-8")
+        self._observer.status(status)
+        for answer in self._waiting_for_end:
+            answer.set_result(status)

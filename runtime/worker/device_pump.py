@@ -1,0 +1,124 @@
+"""Reads a live source, reconnects it when it fails or falls silent, and marks what was missed."""
+
+import contextlib
+import time
+from typing import Any
+
+from ..chunk import Chunk, Gap
+from ..errors import DeviceError
+from ..node import Device
+from ..runner import Emission
+from ..transport.lsl import local_clock
+from .pump import STEP_TIMEOUT_S, Pump
+from .station import Station
+
+FIRST_RETRY_S, LONGEST_RETRY_S = 0.1, 5.0
+
+
+class DevicePump(Pump):
+    def __init__(self, station: Station) -> None:
+        super().__init__(station)
+        assert isinstance(self.runner.node, Device)
+        self._node = self.runner.node
+        self._has_begun = False
+        self._heard_at = 0.0
+        self._retry_at, self._retry_delay = 0.0, FIRST_RETRY_S
+        self._trouble = ""
+        self._is_flowing = False
+        self._open_gaps: dict[str, tuple[float, str]] = {}
+        station.stop_withholding()
+        self._open_gap("the node was restarted")
+
+    def step(self, draining: bool) -> bool:
+        if not draining:
+            self._read(keep=True)
+        return draining
+
+    def step_paused(self) -> None:
+        # The device is still read, or its buffers would hand over old samples afterwards.
+        self._open_gap("paused")
+        self._read(keep=False)
+
+    def _read(self, keep: bool) -> None:
+        try:
+            if self._node.context.reopen:
+                self._node.context.reopen = False
+                self._disconnect("the device was set up anew")
+            if not self._has_begun and not self._connect():
+                return
+            emissions = self.runner.collect(self._node.read(STEP_TIMEOUT_S))
+            self._watch(emissions, keep)
+        except DeviceError as error:
+            if str(error) != self._trouble:
+                self.station.report({"event": "disconnected", "message": str(error)})
+            self._trouble = str(error)
+            self._disconnect(str(error))
+            self._retry_at = time.monotonic() + self._retry_delay
+            self._retry_delay = min(2 * self._retry_delay, LONGEST_RETRY_S)
+            return
+        if keep:
+            self.station.call(lambda: self._with_gaps(emissions))
+
+    def _connect(self) -> bool:
+        if not self.runner.is_open:
+            if time.monotonic() < self._retry_at:
+                time.sleep(STEP_TIMEOUT_S)
+                return False
+            self.runner.open()
+            self.station.renew_outputs()
+        self._node.begin()
+        self._has_begun, self._heard_at = True, time.monotonic()
+        return True
+
+    def _disconnect(self, reason: str) -> None:
+        self._has_begun = self._is_flowing = False
+        self._open_gap(reason)
+        with contextlib.suppress(DeviceError):
+            self.runner.close()
+
+    def _watch(self, emissions: list[Emission], keep: bool) -> None:
+        """A source is healthy only while samples arrive."""
+        main = next(iter(self.station.outputs))
+        newest = next(
+            (item for port, item in reversed(emissions) if port == main and isinstance(item, Chunk)), None
+        )
+        limit = None if newest is not None or not keep else self._node.silence_limit()
+        if limit is not None:
+            if time.monotonic() - self._heard_at > limit:
+                raise DeviceError(f"no samples for {limit:g} s")
+            return
+        if newest is not None:
+            self.lag = local_clock() - newest.times.item(-1)
+        if self._trouble:
+            self.station.report({"event": "reconnected"})
+        self._heard_at, self._is_flowing = time.monotonic(), True
+        self._trouble, self._retry_delay = "", FIRST_RETRY_S
+
+    def _open_gap(self, reason: str) -> None:
+        main = next(iter(self.station.outputs))
+        for name, output in self.station.outputs.items():
+            since = output.last_stamp
+            if since is not None and (name == main or output.journal.stream.rate):
+                self._open_gaps.setdefault(name, (since, reason))
+
+    def _with_gaps(self, emissions: list[Emission]) -> list[Emission]:
+        """A gap ends at the next sample, so it can be sent only with that sample."""
+        result: list[Emission] = []
+        for name, item in emissions:
+            if isinstance(item, Chunk) and name in self._open_gaps:
+                since, reason = self._open_gaps.pop(name)
+                result.append((name, Gap(since, item.times.item(0), reason)))
+            if isinstance(item, Chunk) or name not in self._open_gaps:
+                result.append((name, item))
+        return result
+
+    def finish(self) -> None:
+        unended = [(name, Gap(since, local_clock(), why)) for name, (since, why) in self._open_gaps.items()]
+        self.station.call(lambda: list(unended))
+        if self.runner.is_open:
+            super().finish()
+
+    def status(self) -> dict[str, Any]:
+        if self._trouble:
+            return {"condition": "reconnecting", "trouble": self._trouble}
+        return {} if self._is_flowing else {"condition": "waiting"}

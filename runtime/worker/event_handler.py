@@ -1,0 +1,38 @@
+"""Turns the supervisor's commands, its death, and signals into messages on the worker's queue."""
+
+import faulthandler
+import os
+import queue
+import signal
+from pathlib import Path
+
+from ..link import Link, Message
+from ..system import STOP_SIGNALS
+
+LEAVE_DEADLINE_S = 2.3
+
+
+class EventHandler:
+    def __init__(self) -> None:
+        self.messages: queue.SimpleQueue[Message] = queue.SimpleQueue()
+        # The standard streams become private, so that a node's print() or input() cannot disturb them.
+        reader, writer = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+        os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+        os.dup2(2, 1)
+        for number in STOP_SIGNALS:
+            signal.signal(number, signal.SIG_IGN)
+        signal.signal(signal.SIGTERM, lambda *_: self.messages.put({"kind": "terminate"}))
+        faulthandler.enable()
+        self.link = Link(reader, writer, self._deliver)
+
+    def _deliver(self, message: Message | None) -> None:
+        message = message or {"kind": "leave"}
+        if message["kind"] == "leave":
+            # This timer needs no Python to run, so it also ends a node that hangs from now on.
+            faulthandler.dump_traceback_later(LEAVE_DEADLINE_S, exit=True)
+        self.messages.put(message)
+
+    def log_to(self, path: Path) -> None:
+        with path.open("ab") as log:
+            os.dup2(log.fileno(), 1)
+            os.dup2(log.fileno(), 2)

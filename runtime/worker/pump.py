@@ -1,0 +1,33 @@
+"""What moves data through a node. There is one kind of pump for each kind of node."""
+
+import time
+from typing import Any
+
+from .station import Station
+
+# The longest that a pump blocks, and so the longest that a command waits.
+STEP_TIMEOUT_S = 0.05
+
+
+class Pump:
+    def __init__(self, station: Station) -> None:
+        self.station, self.runner = station, station.runner
+        self.origin = 0.0
+        """The run's start time, on the LSL clock."""
+        self.lag = 0.0
+
+    def step(self, draining: bool) -> bool:
+        """Move some data. True when there will be no more."""
+        raise NotImplementedError
+
+    def step_paused(self) -> None:
+        time.sleep(STEP_TIMEOUT_S)
+
+    def resume(self) -> None:
+        """A pause has ended."""
+
+    def finish(self) -> None:
+        self.station.call(lambda: self.runner.collect(self.runner.node.finish()))
+
+    def status(self) -> dict[str, Any]:
+        return {}

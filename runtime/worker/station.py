@@ -1,0 +1,172 @@
+"""A live node with its output ports and its checkpoints."""
+
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from ..chunk import Chunk
+from ..commands import call_if_offered
+from ..context import Context
+from ..errors import NodeError
+from ..events import gap_event
+from ..registry import load_class
+from ..run_folder import RunFolder
+from ..runner import Emission, Runner
+from ..transport.bookmark import Bookmark, Position
+from ..transport.input_port import InputPort
+from ..transport.journal import journal_path
+from ..transport.lsl import local_clock
+from ..transport.output_port import Journals, OutputPort
+from .assignment import Assignment
+from .checkpoint import Checkpoints
+
+CHECKPOINT_INTERVAL_S = 1.0
+
+
+class Station:
+    """`wait` is called, again and again, whenever the station has to wait for another node."""
+
+    def __init__(
+        self, assignment: Assignment, report: Callable[[dict[str, Any]], None], wait: Callable[[], None]
+    ) -> None:
+        self.assignment, self.report = assignment, report
+        self.name: str = assignment.context["node"]
+        folder = RunFolder(Path(assignment.folder))
+        self._checkpoints = Checkpoints(folder.checkpoint(self.name), self.warn)
+        self._saved_at = 0.0
+        self._saved_inputs: dict[str, int] = {}
+        self._save_wanted = False
+        self._is_repeating = False
+        self.progress, self._restored = self._checkpoints.load()
+        node = load_class(assignment.location)(**assignment.params)
+
+        self.inputs: dict[str, InputPort] = {}
+        for name, source in assignment.inputs.items():
+            position = self.progress.inputs.setdefault(name, Position())
+            while not journal_path(folder.journals, source, position.epoch).exists():
+                wait()
+            self.inputs[name] = InputPort(
+                folder.journals, source, position, Bookmark(folder.bookmark(self.name, name))
+            )
+
+        journals = Journals(folder.journals, assignment.journal_seconds, assignment.identity)
+        self.outputs: dict[str, OutputPort] = {}
+        for port in node.outputs:
+            position = self.progress.outputs.setdefault(port, Position())
+            awaited = [Bookmark(folder.bookmark(*reader)) for reader in assignment.awaited.get(port, [])]
+            self.outputs[port] = OutputPort(journals, f"{self.name}.{port}", position, awaited, wait)
+
+        context = Context(**assignment.context, folder=folder.path, scratch=folder.scratch(self.name))
+        context.now, context.report, context.save = local_clock, self._report_once, self._want_save
+        self.runner = Runner(node, context, {name: port.journal.stream for name, port in self.inputs.items()})
+
+    def open(self) -> None:
+        self.runner.start(self._restored)
+        for name, output in self.outputs.items():
+            output.attach(self.runner.streams[name])
+        self.checkpoint(wait=True)
+        if not self.runner.node.context.restarted:
+            for port in self.inputs.values():
+                port.live.connect()
+
+    def warn(self, message: str) -> None:
+        self.report({"event": "warning", "message": message})
+
+    def _report_once(self, event: dict[str, Any]) -> None:
+        if not self._is_repeating:
+            self.report(event)
+
+    def _want_save(self) -> None:
+        self._save_wanted = True
+
+    def call(self, step: Callable[[], list[Emission]], is_repeat: bool = False) -> None:
+        """Run one step of the node and send on its results. A repeated step is kept out of the event log."""
+        self._is_repeating = is_repeat
+        try:
+            emissions = step()
+        finally:
+            self._is_repeating = False
+        for name, item in emissions:
+            output = self.outputs[name]
+            if isinstance(item, Chunk):
+                output.emit(item)
+            elif output.emit_gap(item) and item.reason:
+                self.report(gap_event(output.journal.stream.name, item))
+
+    @property
+    def is_catching_up(self) -> bool:
+        """The node has not yet reached the point at which its predecessor died."""
+        replaying = any(port.is_replaying for port in self.inputs.values())
+        return replaying or any(output.is_withholding for output in self.outputs.values())
+
+    def stop_withholding(self) -> None:
+        for output in self.outputs.values():
+            output.stop_withholding()
+
+    def checkpoint(self, wait: bool) -> None:
+        indices = {name: port.position.index for name, port in self.inputs.items()}
+
+        def release_input() -> None:
+            for name, index in indices.items():
+                self.inputs[name].bookmark.save(index)
+
+        self._saved_at, self._saved_inputs, self._save_wanted = time.monotonic(), indices, False
+        self._checkpoints.save(self.progress, self.runner.snapshot(), release_input, wait)
+
+    def checkpoint_if_due(self) -> None:
+        is_due = time.monotonic() - self._saved_at >= CHECKPOINT_INTERVAL_S
+        for name, port in self.inputs.items():
+            # Behind a fast replay, a second can be more than the whole journal.
+            is_due = is_due or 4 * (port.position.index - self._saved_inputs[name]) >= port.journal.capacity
+        if self._save_wanted or (is_due and not self._checkpoints.is_busy):
+            self.checkpoint(wait=self._save_wanted)
+
+    def renew_outputs(self, all_of_them: bool = False) -> None:
+        """Start a new epoch on the ports whose shape has changed, and save that before any reader sees it."""
+        streams = self.runner.streams
+        changed = [name for name, output in self.outputs.items() if streams[name] != output.journal.stream]
+        renewed = list(self.outputs) if all_of_them else changed
+        for name in renewed:
+            self.outputs[name].position.epoch += 1
+            self.outputs[name].position.gaps = 0
+        self.checkpoint(wait=True)
+        for name in renewed:
+            self.outputs[name].attach(streams[name])
+        for name in changed:
+            stream = streams[name]
+            self.report(
+                {"event": "reshape", "stream": stream.name, "channels": stream.labels, "rate": stream.rate}
+            )
+
+    def restart_from_input(self, name: str) -> None:
+        node = self.runner.node
+        node.input_streams[name] = self.inputs[name].journal.stream
+        call_if_offered(node, "disarm")
+        self.runner.describe()
+        node.on_reshape(name)
+        self.renew_outputs(all_of_them=True)
+
+    def change(self, params: dict[str, Any], names: list[str]) -> None:
+        """Give parameters new values. If the node refuses them, it is left as it was."""
+        node = self.runner.node
+        validated = type(node)(**params)
+        before = {
+            name: getattr(node, name) for name in names if getattr(node, name) != getattr(validated, name)
+        }
+        if not before:
+            return
+        vars(node).update({name: getattr(validated, name) for name in before})
+        try:
+            self.runner.describe()
+            node.on_change(set(before))
+        except NodeError:
+            vars(node).update(before)
+            self.runner.describe()
+            raise
+        self.renew_outputs()
+
+    def newest_stamp(self) -> float | None:
+        stamps = [port.bookmark.stamp for port in self.inputs.values() if port.bookmark.consumed]
+        stamps = stamps or [output.last_stamp for output in self.outputs.values()]
+        return max((stamp for stamp in stamps if stamp is not None), default=None)

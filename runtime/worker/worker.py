@@ -1,0 +1,247 @@
+"""The queued state machine: it takes messages in order, and between them lets the pump move data."""
+
+import collections
+import contextlib
+import queue
+import time
+import traceback
+from typing import Any
+
+from ..commands import RUNTIME_COMMANDS, call_command, call_if_offered
+from ..errors import DeviceError, NodeError
+from ..link import Link, Message
+from ..node import Device, Playback
+from ..stream_codec import to_json
+from ..transport import lsl
+from .assignment import Assignment
+from .device_pump import DevicePump
+from .input_pump import InputPump
+from .playback_pump import PlaybackPump
+from .pump import STEP_TIMEOUT_S, Pump
+from .states import FINAL, State, Trigger, advance
+from .station import Station
+
+PULSE_INTERVAL_S = 0.2
+NEIGHBOUR_POLL_S = 0.002
+REOPEN_INTERVAL_S = 1.0
+# How long a worker that has to leave goes on draining. The event handler ends it soon afterwards.
+LEAVING_DRAIN_S = 1.5
+# Destroying an outlet discards what it has not sent, and outside readers have no journal.
+OUTSIDER_LINGER_S = 0.3
+
+
+class Abandoned(Exception):
+    """The worker was told to leave while it waited for another node."""
+
+
+class Worker:
+    station: Station
+    pump: Pump
+
+    def __init__(self, assignment: Assignment, link: Link, messages: "queue.SimpleQueue[Message]") -> None:
+        self._assignment, self._link, self._messages = assignment, link, messages
+        self._state = State.STARTING
+        self._held: collections.deque[Message] = collections.deque()
+        self._leave_at: float | None = None
+        self._pulsed_at, self._cpu_seconds = time.monotonic(), time.process_time()
+
+    def run(self) -> int:
+        """The exit status."""
+        try:
+            self._start()
+            while self._state not in FINAL:
+                self._take_messages()
+                self._work()
+        except Abandoned:
+            self._close_after_fault()
+            return 1
+        except (Exception, SystemExit) as error:
+            self._fail(error)
+            return 1
+        self._linger()
+        return 0
+
+    def _start(self) -> None:
+        lsl.configure(self._assignment.network, self._assignment.outlets)
+        self.station = Station(self._assignment, self._report, self._wait_for_neighbour)
+        self._open()
+        node = self.station.runner.node
+        kind = (
+            PlaybackPump
+            if isinstance(node, Playback)
+            else DevicePump
+            if isinstance(node, Device)
+            else InputPump
+        )
+        self.pump = kind(self.station)
+        self._send_shapes()
+        self._trigger(Trigger.OPENED)
+
+    def _open(self) -> None:
+        """In mid-run, a device that is away is waited for; at launch it is a fault."""
+        while True:
+            try:
+                return self.station.open()
+            except DeviceError as error:
+                if not self._assignment.run_has_begun:
+                    raise
+                self._link.offer("pulse", condition="reconnecting", trouble=str(error))
+                self._receive(REOPEN_INTERVAL_S)
+                self._wait_for_neighbour()
+
+    def _work(self) -> None:
+        if self._state is State.READY:
+            self._receive(STEP_TIMEOUT_S)
+        elif self._state is State.PAUSED:
+            self.pump.step_paused()
+        elif self.pump.step(self._state is State.DRAINING) or self._must_leave():
+            self._finish()
+            return
+        self.station.checkpoint_if_due()
+        if time.monotonic() - self._pulsed_at >= PULSE_INTERVAL_S:
+            if self.station.runner.is_open:
+                self.station.runner.node.tick()
+            self._pulse()
+
+    def _must_leave(self) -> bool:
+        if self._leave_at is None:
+            return False
+        # The run's own events end only when the supervisor says so, and it may be dead.
+        is_drained = isinstance(self.pump, InputPump) and self.pump.has_only_run_events
+        if not is_drained and time.monotonic() > self._leave_at:
+            self._report({"event": "cut_short", "message": "stopped before all of its input had arrived"})
+            return True
+        return is_drained
+
+    def _finish(self) -> None:
+        self.pump.finish()
+        self.station.runner.close()
+        for output in self.station.outputs.values():
+            output.end()
+        for port in self.station.inputs.values():
+            port.live.disconnect()
+        self._pulse()
+        self._trigger(Trigger.FINISHED)
+
+    def _linger(self) -> None:
+        """Keep the outlets until the whole graph has drained."""
+        with contextlib.suppress(Abandoned):
+            while self._leave_at is None:
+                self._receive(None)
+        if any(output.has_readers() for output in self.station.outputs.values()):
+            time.sleep(OUTSIDER_LINGER_S)
+
+    def _fail(self, error: BaseException) -> None:
+        self._close_after_fault()
+        is_expected = isinstance(error, NodeError)
+        message = str(error) if is_expected else f"{type(error).__name__}: {error}"
+        trace = "" if is_expected else "".join(traceback.format_exception(error))
+        print(trace or message, flush=True)
+        self._state = advance(self._state, Trigger.FAULT)
+        self._link.send("fault", message=message, traceback=trace)
+
+    def _close_after_fault(self) -> None:
+        try:
+            if hasattr(self, "station"):
+                self.station.runner.close()
+        except Exception:
+            traceback.print_exc()
+
+    def _trigger(self, trigger: Trigger) -> bool:
+        before, self._state = self._state, advance(self._state, trigger)
+        if self._state is not before:
+            self._link.send("state", state=self._state)
+        return self._state is not before
+
+    def _receive(self, timeout: float | None) -> None:
+        try:
+            message = self._messages.get(timeout=timeout)
+        except queue.Empty:
+            return
+        if message["kind"] == "terminate":
+            raise Abandoned
+        if message["kind"] == "leave":
+            self._leave_at = self._leave_at or time.monotonic() + LEAVING_DRAIN_S
+            self._held.appendleft(message)
+        else:
+            self._held.append(message)
+
+    def _wait_for_neighbour(self) -> None:
+        self._receive(NEIGHBOUR_POLL_S)
+        if self._leave_at and (self._state is State.STARTING or time.monotonic() > self._leave_at):
+            raise Abandoned
+        if self._state is not State.STARTING and time.monotonic() - self._pulsed_at >= PULSE_INTERVAL_S:
+            self._pulse()
+
+    def _take_messages(self) -> None:
+        while not self._messages.empty():
+            self._receive(0)
+        for _ in range(len(self._held)):
+            message = self._held.popleft()
+            # A change must come after all that a predecessor has sent on, or the past would change.
+            is_change = message["kind"] == "set" or message.get("command") not in (
+                None,
+                "disarm",
+                *RUNTIME_COMMANDS,
+            )
+            if is_change and self.station.is_catching_up and self._state is not State.PAUSED:
+                self._held.append(message)
+            else:
+                self._handle(message)
+
+    def _handle(self, message: Message) -> None:
+        kind = message["kind"]
+        if kind == "leave":
+            call_if_offered(self.station.runner.node, "disarm")
+            self._trigger(Trigger.DRAIN)
+        elif kind in ("set", "send"):
+            try:
+                self._link.send(
+                    "reply", id=message["id"], text=self._serve(message), time=self.station.newest_stamp()
+                )
+            except NodeError as error:
+                self._link.send("reply", id=message["id"], error=str(error))
+        else:
+            self.pump.origin = message["origin"]
+            self._trigger(Trigger(kind))
+
+    def _serve(self, request: Message) -> str:
+        node, text = self.station.runner.node, ""
+        if request["kind"] == "set":
+            self.station.change(request["params"], request["names"])
+        elif request["command"] in RUNTIME_COMMANDS:
+            if not self._trigger(Trigger(request["command"])):
+                raise NodeError(f"cannot {request['command']}: it is {self._state}")
+            call_if_offered(node, request["command"])
+            if request["command"] == "resume":
+                self.pump.resume()
+        else:
+            text = call_command(node, request["command"], request["arguments"])
+            self.station.checkpoint(wait=True)
+        self._pulse()
+        return text
+
+    def _report(self, event: dict[str, Any]) -> None:
+        if event["event"] == "reshape":
+            self._send_shapes()
+        self._link.offer("event", event=event)
+
+    def _send_shapes(self) -> None:
+        self._link.send(
+            "shapes", streams={port: to_json(s) for port, s in self.station.runner.streams.items()}
+        )
+
+    def _pulse(self) -> None:
+        now, cpu_seconds = time.monotonic(), time.process_time()
+        main = next(iter(self.station.outputs.values()), None)
+        pulse = self.pump.status()
+        self._link.offer(
+            "pulse",
+            samples=main.journal.head if main else pulse.get("received", 0),
+            time=self.station.newest_stamp(),
+            lag=self.pump.lag,
+            load=(cpu_seconds - self._cpu_seconds) / max(now - self._pulsed_at, PULSE_INTERVAL_S),
+            details=self.station.runner.node.status(),
+            **pulse,
+        )
+        self._pulsed_at, self._cpu_seconds = now, cpu_seconds
