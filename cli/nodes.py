@@ -62,6 +62,8 @@ def _type_of(field: dict[str, Any]) -> str:
         return " | ".join(map(str, field.get("enum") or [field["const"]]))
     if "format" in field:
         return "duration" if field["format"] == "time span" else field["format"]
+    if isinstance(field.get("type"), list):
+        return " or ".join(_type_of(field | {"type": kind}) for kind in field["type"])
     if field.get("type") == "array":
         return f"list of {_type_of(field['items'])}" if field.get("items") else "list"
     kind: str = field.get("type", "object" if "$ref" in field else "anything")

@@ -12,7 +12,8 @@ from typing import Any
 import yaml
 
 from .graph.plan import Plan, PlannedNode
-from .graph.yaml_tree import DECIMAL, INTEGER
+from .graph.problems import Place
+from .graph.yaml_tree import scalar
 from .params import params_model
 from .registry import installed_types
 from .run_folder import FORMAT_VERSION, RunFolder
@@ -23,7 +24,7 @@ LIBRARIES = ("lslgraph", "pylsl", "numpy", "scipy", "pydantic")
 class _Dumper(yaml.SafeDumper):
     def represent_text(self, text: str) -> yaml.ScalarNode:
         """So that our own reader gives the same text back."""
-        style = "'" if DECIMAL.fullmatch(text) or INTEGER.fullmatch(text) else None
+        style = "'" if scalar(text, Place("")).value != text else None
         return self.represent_scalar("tag:yaml.org,2002:str", text.replace("${", "$${"), style)
 
 

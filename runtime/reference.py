@@ -51,6 +51,11 @@ def _attribute_docstrings(cls: type) -> dict[str, str]:
     return found
 
 
+def _list_items(field: dict[str, Any]) -> list[dict[str, Any]]:
+    """A single value may stand for a list of one."""
+    return [option["items"] for option in field.get("anyOf", [field]) if option.get("items")]
+
+
 def graph_schema() -> dict[str, Any]:
     node = NodeSection.model_json_schema()
     definitions: dict[str, Any] = node.pop("$defs") | {"Host": Host.model_json_schema()}
@@ -61,7 +66,7 @@ def graph_schema() -> dict[str, Any]:
         for key, value in params["properties"].items():
             params["properties"][key] = {
                 "description": value.get("description", ""),
-                "anyOf": [value, VARIABLE],
+                "anyOf": [value, *_list_items(value), VARIABLE],
             }
         definitions[name] = params | {"description": summary(node_class), "type": ["object", "null"]}
         condition = {"properties": {"type": {"const": name}}}

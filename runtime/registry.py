@@ -5,12 +5,14 @@ import importlib.util
 import sys
 import traceback
 import zlib
+from collections.abc import Mapping
 from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
 from types import ModuleType
+from typing import get_args
 
 from .errors import NodeError, hint
-from .node import Node
+from .node import Kind, Node
 from .params import params_model
 
 ENTRY_POINT_GROUP = "lslgraph.nodes"
@@ -32,9 +34,12 @@ def locate(type_name: str, folder: Path) -> str:
         return f"{(folder / file).absolute()}:{class_name}"
     if type_name.endswith(".py"):
         raise NodeError(f"'{type_name}' needs the name of its class too, as in {type_name}:MyNode")
+    if file:
+        raise NodeError(f"unknown node type '{type_name}'. Did you mean '{file}.py:{class_name}'?")
     if type_name not in installed_types():
         raise NodeError(f"unknown node type '{type_name}'. {hint(type_name, installed_types())}")
-    return installed_types()[type_name].value
+    point = installed_types()[type_name]
+    return f"{point.module}:{point.attr}"
 
 
 def load_class(location: str) -> type[Node]:
@@ -53,6 +58,11 @@ def load_class(location: str) -> type[Node]:
         raise NodeError(f"cannot load {source}: {describe_exception(error)}") from None
     if reserved:
         raise NodeError(f"{class_name} cannot have a parameter '{min(reserved)}': Node uses that name")
+    for side, ports in (("inputs", found.inputs), ("outputs", found.outputs)):
+        if not (isinstance(ports, Mapping) and all(kind in get_args(Kind) for kind in ports.values())):
+            raise NodeError(
+                f"{class_name}.{side} is {ports!r}. Map each port's name to 'signal', 'events' or 'any'"
+            )
     return found
 
 

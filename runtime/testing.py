@@ -74,7 +74,8 @@ def check_node(
     """Like `run_node`, and assert that the outputs are the same however the node is driven.
 
     The input is cut at random, into single samples and empty chunks too; several inputs are interleaved
-    at random; and the node is saved and restored in mid-stream. Writing to the input is an error.
+    at random and fed one after the other; and the node is saved and restored in mid-stream.
+    Writing to the input is an error.
     """
     expected = run_node(node, inputs, duration=duration)
     random = np.random.default_rng(seed)
@@ -86,6 +87,12 @@ def check_node(
     for pieces, restore, condition in trials:
         for port, actual in _run(node, inputs, duration, random, pieces, restore).items():
             _assert_same(actual, expected[port], f"output '{port}' changes when {condition}")
+    if isinstance(inputs, Mapping) and len(inputs) > 1:
+        for order in (list(inputs), list(inputs)[::-1]):
+            for port, actual in _run(node, inputs, duration, random, 1, False, order).items():
+                _assert_same(
+                    actual, expected[port], f"output '{port}' changes when '{order[0]}' arrives first"
+                )
     return expected
 
 
@@ -109,6 +116,7 @@ def _run(
     random: np.random.Generator,
     pieces: int,
     restore: bool,
+    order: Sequence[str] = (),
 ) -> dict[str, Feed]:
     feeds = {next(iter(template.inputs)): inputs} if isinstance(inputs, Feed) else dict(inputs or {})
     params = {name: getattr(template, name) for name in params_model(type(template)).model_fields}
@@ -135,7 +143,7 @@ def _run(
                     assert isinstance(runner.node, Playback)
                     keep(runner.collect(runner.node.generate(*span)))
                     runner = start(_stop(runner)) if restore else runner
-            for port, item in _interleave(feeds, random, pieces):
+            for port, item in _interleave(feeds, random, pieces, order):
                 keep(runner.feed(port, item))
                 runner = start(_stop(runner)) if restore else runner
             keep(runner.collect(runner.node.finish()))
@@ -171,11 +179,13 @@ def _cut(feed: Feed, random: np.random.Generator, pieces: int) -> Iterator[Chunk
 
 
 def _interleave(
-    feeds: Mapping[str, Feed], random: np.random.Generator, pieces: int
+    feeds: Mapping[str, Feed], random: np.random.Generator, pieces: int, order: Sequence[str]
 ) -> Iterator[tuple[str, Chunk | Gap]]:
     queues = {port: list(_cut(feed, random, pieces))[::-1] for port, feed in feeds.items()}
     turns = [port for port, queue in queues.items() for _ in queue]
-    if pieces == 1:
+    if order:
+        turns.sort(key=order.index)
+    elif pieces == 1:
         turns.sort(key=lambda port: not feeds[port].stream.is_events)
     else:
         random.shuffle(turns)

@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from ..errors import hint
-from .format import MAX_NODES, GraphFile, Host, NodeSection, check_name
+from .format import MAX_NODES, GraphFile, Host, NodeSection, Simulation, check_name
 from .problems import GraphError, Place, Problem
-from .validate import salvage, validate
+from .validate import respell, salvage, validate
 from .variables import substitute
 from .yaml_tree import Item, parse, read_file, scalar
 
@@ -79,14 +79,22 @@ class _Loader:
             if host := validate(Host, item, f"host '{key}': ", self._problems):
                 graph.hosts[key] = host
         nodes = self._merge(roots, "nodes")
+        if not nodes and any(root.value["nodes"].plain() for root in roots if "nodes" in root.value):
+            raise GraphError  # `nodes` is not a mapping, which has been reported
         if not 0 < len(nodes) <= MAX_NODES:
             message = f"a graph needs 1 to {MAX_NODES} nodes under `nodes:`, and this has {len(nodes)}"
             raise GraphError(Problem(roots[0].place, message))
         for key, item in nodes.items():
-            graph.nodes[key] = WrittenNode(
-                item, salvage(NodeSection, item, f"node '{key}': ", self._problems)
-            )
+            graph.nodes[key] = WrittenNode(item, self._section(item, f"node '{key}': "))
         return graph
+
+    def _section(self, item: Item, subject: str) -> NodeSection | None:
+        if item.spelling and item.value is not None:
+            self._complain(item, f"{subject}a node is a mapping. Write {{type: {item.spelling}}}")
+            return None
+        if simulate := item.entries().get("simulate"):
+            respell(Simulation, simulate, subject, self._problems)
+        return salvage(NodeSection, item, subject, self._problems)
 
     def _complain(self, item: Item, message: str) -> None:
         self._problems.append(Problem(item.place, message))
@@ -95,6 +103,7 @@ class _Loader:
         root = read_file(path, self._problems)
         if not isinstance(root.value, dict):
             raise GraphError(Problem(root.place, "this is not a graph: it needs the key `nodes:` at its top"))
+        respell(GraphFile, root, "", self._problems)
         self._files[path.resolve()] = root
         self._note_references(root)
         # The command line wins over the main file, and that over what it includes.
@@ -108,7 +117,7 @@ class _Loader:
         if "include" in root.value:
             includes = substitute(root.value["include"], self._variables, self._problems)
             for item in includes.children() or [includes]:
-                if item.spelling:
+                if item.spelling and item.value is not None:
                     self._include(item, path.parent / item.spelling, [*including, path])
 
     def _note_references(self, item: Item) -> None:
@@ -122,7 +131,7 @@ class _Loader:
         except OSError:
             is_file = False
         if not is_file:
-            others = [other.name for other in including[-1].parent.glob("*.y*ml")]
+            others = [other.name for other in including[-1].parent.glob("*.y*ml") if other not in including]
             raise GraphError(Problem(item.place, f"there is no file {path}. {hint(path.name, others)}"))
         if path.resolve() in [outer.resolve() for outer in including]:
             chain = " -> ".join(file.name for file in [*including, path])

@@ -3,11 +3,10 @@
 from pathlib import Path
 from typing import Any
 
-from ..errors import UserError
 from ..node import Node
 from ..params import params_model
 from .load import option_value
-from .problems import Problem
+from .problems import GraphError, Place, Problem
 from .validate import validate
 from .yaml_tree import Item
 
@@ -17,8 +16,17 @@ def split_assignment(text: str, option: str) -> tuple[str, str, Item]:
     target, has_value, value = text.partition("=")
     node, _, param = target.strip().partition(".")
     if not (has_value and node and param):
-        raise UserError(f"{option} {text}: write it as node.param=value")
+        raise GraphError(Problem(Place(f"{option} {text}"), "write it as node.param=value"))
     return node, param, option_value(value.strip(), f"{option} {text}")
+
+
+def assign(params: Item, key: str, value: Item) -> None:
+    """Override a parameter or, with a dotted key, one entry of the mapping that the graph gives it."""
+    name, _, inner_key = key.partition(".")
+    if inner_key:
+        written = params.value[name].entries() if name in params.entries() else {}
+        value = Item(written | {inner_key: value}, value.place)
+    params.value = params.entries() | {name: value}
 
 
 def check_params(

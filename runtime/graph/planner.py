@@ -6,13 +6,16 @@ from pathlib import Path, PurePath
 from ..context import Context
 from ..errors import NodeError, hint
 from ..node import Device, Node, Playback
+from ..params import params_model
 from ..registry import load_class, locate
 from ..run_folder import OWN_NAMES
+from .format import NodeSection
 from .load import WrittenGraph, WrittenNode, load_graph
-from .parameters import check_params, split_assignment
+from .parameters import assign, check_params, split_assignment
 from .plan import Plan, PlannedNode, RunOptions
 from .problems import GraphError, Place, Problem
-from .shapes import describe_node
+from .shapes import describe_node, event_streams
+from .validate import respell
 from .wiring import Wiring
 from .yaml_tree import Item
 
@@ -44,7 +47,11 @@ class _Planner:
         self._faulty: set[str] = set()
         self._claimed: dict[str, str] = dict.fromkeys(OWN_NAMES, "the run itself")
         for text in assignments:
-            name, param, item = split_assignment(text, "--set")
+            try:
+                name, param, item = split_assignment(text, "--set")
+            except GraphError as error:
+                graph.problems += error.problems
+                continue
             self._assigned.setdefault(name, {})[param] = item
             if name not in graph.nodes:
                 graph.problems.append(
@@ -58,6 +65,8 @@ class _Planner:
         planned: dict[str, PlannedNode] = {}
         for name in wiring.order():
             node = loaded[name]
+            # Known even if the node is faulty, so that what reads its events is still checked.
+            node.streams = event_streams(node)
             if name not in self._faulty and (node.inputs or node.is_source):
                 first = next(other for other in loaded.values() if other.location == node.location)
                 try:
@@ -67,7 +76,7 @@ class _Planner:
                 except NodeError as error:
                     params = self._params[name]
                     self._complain(name, params.entries().get(error.param or "", params).place, str(error))
-                planned[name] = node
+            planned[name] = node
         return planned
 
     def _complain(self, name: str, place: Place, message: str) -> None:
@@ -91,9 +100,18 @@ class _Planner:
         item = self._params[name] = _params_of(active)
         folders = [written.folder]
         if name in self._assigned:
-            item.value = item.entries() | self._assigned[name]
             folders.append(Path.cwd())
-        params = check_params(found[1], item, name, folders, self._graph.problems)
+        for key, value in self._assigned.get(name, {}).items():
+            assign(item, key, value)
+        model = params_model(found[1])
+        respell(model, item, f"node '{name}': ", self._graph.problems, "parameter")
+        # Parameters that are malformed or beside `params` have been reported, and would only seem missing.
+        misplaced = active.value.keys() & model.model_fields.keys() - NodeSection.model_fields.keys()
+        given = active.value.get("params")
+        is_malformed = given is not None and not isinstance(given.value, dict | None)
+        params = None
+        if not (misplaced or is_malformed):
+            params = check_params(found[1], item, name, folders, self._graph.problems)
         if params is None:
             self._faulty.add(name)
         return PlannedNode(name, active.value["type"].value, *found, params or {}, written.folder, section)

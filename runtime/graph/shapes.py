@@ -33,17 +33,17 @@ def describe_node(node: PlannedNode, planned: Mapping[str, PlannedNode]) -> None
     try:
         runner = Runner(node.build(), dataclasses.replace(node.context, report=report), inputs)
         if len(inputs) < len(node.inputs):
-            node.streams = runner.named({port: Stream.events() for port in _event_ports(node)})
+            node.streams = runner.named(event_streams(node))
         else:
             node.streams = runner.describe()
         if isinstance(runner.node, Playback):
             node.length = runner.node.length()
     except NodeError:
         raise
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         raise NodeError(f"describe() failed with {describe_exception(error)}") from None
     node.notices = notices
 
 
-def _event_ports(node: PlannedNode) -> list[str]:
-    return [port for port, kind in node.node_class.outputs.items() if kind == "events"]
+def event_streams(node: PlannedNode) -> dict[str, Stream]:
+    return {port: Stream.events() for port, kind in node.node_class.outputs.items() if kind == "events"}

@@ -1,5 +1,6 @@
 """Checks a YAML item against a pydantic model, and says on which line each mistake is."""
 
+import difflib
 import typing
 from collections.abc import Iterator
 from typing import Any, TypeVar
@@ -8,7 +9,7 @@ from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from ..errors import hint
-from .problems import Problem
+from .problems import MOST_SHOWN, Problem
 from .yaml_tree import Item
 
 Model = TypeVar("Model", bound=BaseModel)
@@ -21,12 +22,7 @@ def validate(
 ) -> Model | None:
     """The validated model, or None with `problems` added to. Each message starts with `subject`."""
     result = _attempt(model, item, context)
-    if isinstance(result, list):
-        # A channel called 007 or true: where text is wanted, take the scalar as it was spelled.
-        for error in result:
-            found = _locate(item, error)[0]
-            if error["type"] in WANTS_TEXT and isinstance(found.value, int | float):
-                found.value = found.spelling
+    while isinstance(result, list) and _reinterpret(item, result):
         result = _attempt(model, item, context)
     if isinstance(result, list):
         problems += _explain(model, item, result, subject, noun)
@@ -40,8 +36,39 @@ def validate(
     return None if mistyped else result
 
 
+def _reinterpret(item: Item, errors: list[ErrorDetails]) -> bool:
+    """Read scalars as the model wants them: `007` as text, `Cz` as a list of one. False if none changed."""
+    located = [(_locate(item, error)[0], error) for error in errors]
+    changed = False
+    for found, error in located:
+        if error["type"] in WANTS_TEXT and isinstance(found.value, int | float):
+            found.value, changed = found.spelling, True
+    if changed:
+        return True
+    for found, error in located:
+        is_whole_entry = not any(isinstance(step, int) for step in error["loc"])
+        if error["type"] == "list_type" and is_whole_entry and isinstance(found.value, str | int | float):
+            found.value, changed = [Item(found.value, found.place, found.spelling)], True
+    return changed
+
+
+def respell(
+    model: type[BaseModel], item: Item, subject: str, problems: list[Problem], noun: str = "key"
+) -> None:
+    """Report misspelt keys and go on as if they were right, so that one slip gives one message."""
+    for key in [key for key in item.entries() if key not in model.model_fields and ":" not in key][
+        :MOST_SHOWN
+    ]:
+        close = difflib.get_close_matches(key.lower(), model.model_fields, n=1, cutoff=0.7)
+        if close and close[0] not in item.value:
+            message = f"{subject}unknown {noun} '{key}'. Did you mean '{close[0]}'?"
+            problems.append(Problem(item.value[key].place, message))
+            item.value = {close[0] if name == key else name: entry for name, entry in item.value.items()}
+
+
 def salvage(model: type[Model], item: Item, subject: str, problems: list[Problem]) -> Model | None:
     """Like `validate`, but goes on without the faulty keys, so that later mistakes are found too."""
+    respell(model, item, subject, problems)
     if (result := validate(model, item, subject, problems)) or not item.entries():
         return result
     errors = _attempt(model, item, {})
@@ -74,6 +101,7 @@ def _explain(
 ) -> Iterator[Problem]:
     # A union gives one error for each of its members. They are joined, and the deepest ones win.
     located = [(*_locate(root, error), error) for error in errors]
+    at_fault = {id(item) for item, _, _ in located}
     complaints: dict[int, tuple[Item, list[str], list[str]]] = {}
     for item, keys, error in located:
         name = error["loc"][-1] if error["loc"] else ""
@@ -82,10 +110,12 @@ def _explain(
             advice = (
                 "Put a space after the colon." if ":" in str(name) else hint(name, _keys(model, keys[:-1]))
             )
+            if advice.startswith("Choose") and len(keys) == 1 and "params" in model.model_fields:
+                advice = f"Parameters go under `params:`. {advice}"
             yield Problem(item.place, f"{subject}{what}. {advice}")
         elif error["type"] == "missing" and isinstance(name, str):
             yield Problem(item.place, f"{subject}the {noun} '{'.'.join([*keys, name])}' is required")
-        elif not keys or not any(other is child for other, _, _ in located for child in item.children()):
+        elif not keys or not any(id(child) in at_fault for child in item.children()):
             complaints.setdefault(id(item), (item, keys, []))[2].append(_complaint(error))
     for item, keys, messages in complaints.values():
         yield Problem(item.place, subject + _sentence(item, ".".join(keys), list(dict.fromkeys(messages))))

@@ -30,11 +30,15 @@ def substitute(item: Item, variables: Mapping[str, Item], problems: list[Problem
         if reference[0].startswith("$$"):
             return reference[0][1:]
         if name not in variables:
-            advice = hint(name, variables) if variables else "Define it under `vars`, or with --var."
-            problems.append(Problem(item.place, f"unknown variable '{name}'. {advice}"))
+            advice = hint(name, variables)
+            if not advice.startswith("Did"):
+                advice = f"Define it under `vars`, before any variable that uses it, or give --var {name}=..."
+            problems.append(Problem(item.place, f"unknown variable '{name}'. {advice}", reference[0]))
             return reference[0]
         if isinstance(variables[name].value, dict | list):
-            problems.append(Problem(item.place, f"the variable '{name}' is not text, so it must stand alone"))
+            message = f"the variable '{name}' is not text, so it must stand alone"
+            problems.append(Problem(item.place, message, reference[0]))
+            return reference[0]
         length += len(variables[name].spelling)
         if length > MAX_TEXT_LENGTH:
             raise GraphError(

@@ -39,31 +39,32 @@ class Wiring:
         item, given = written.value.get("input", written), node.section.input
         if not given:
             if ports and (item is written or not item.plain()):
-                self._complain(node, item, f"a {node.type} needs an `input`")
+                self._complain(node, item, f"{node.type} needs an `input`. Name the node that it reads")
             return {}
         if not ports:
-            self._complain(node, item, f"a {node.type} is a source and takes no `input`")
+            self._complain(node, item, f"{node.type} is a source and takes no `input`. Remove it")
             return {}
         if given == "all" and "all" not in self._graph.nodes:
             return self._everything(node, item)
         listed = item.children() or [item]
         if "*" in ports:
-            names = [reference.spelling for reference in listed]
-            for reference in (listed[at] for at, name in enumerate(names) if name in names[:at]):
-                self._complain(node, reference, f"'{reference.spelling}' is listed twice")
-            return dict(zip(names, listed, strict=True))
+            by_name: dict[str, Item] = {}
+            for reference in listed:
+                if reference.spelling in by_name:
+                    self._complain(node, reference, f"'{reference.spelling}' is listed twice")
+                by_name[reference.spelling] = reference
+            return by_name
         if not isinstance(given, dict):
             if len(listed) != len(ports):
                 example = ", ".join(f"{port}: ..." for port in ports)
-                message = (
-                    f"a {node.type} takes {len(ports)} input(s), not {len(listed)}: input: {{{example}}}"
-                )
+                message = f"{node.type} takes {len(ports)} input(s), not {len(listed)}: input: {{{example}}}"
                 self._complain(node, item, message)
             return dict(zip(ports, listed, strict=False))
-        for port in given.keys() - ports.keys():
+        unknown = [port for port in given if port not in ports]
+        for port in unknown:
             self._complain(node, item.value[port], f"unknown input port '{port}'. {hint(port, ports)}")
-        for port in ports.keys() - given.keys():
-            self._complain(node, item, f"the input port '{port}' is not connected")
+        for port in () if unknown else (port for port in ports if port not in given):
+            self._complain(node, item, f"the input port '{port}' is not connected. Add `{port}: <node>`")
         return {port: item.value[port] for port in ports if port in given}
 
     def _everything(self, node: PlannedNode, item: Item) -> dict[str, Item]:
@@ -81,7 +82,8 @@ class Wiring:
         name, has_port, port = reference.spelling.partition(".")
         if name not in self._graph.nodes:
             others = [other for other in self._graph.nodes if other != node.name]
-            self._complain(node, reference, f"the input '{name}' is not a node. {hint(name, others)}")
+            advice = f"Write a list as [{reference.spelling}]" if "," in name else hint(name, others)
+            self._complain(node, reference, f"the input '{name}' is not a node. {advice}")
             return None
         if name not in self._nodes:
             return Ref(name, port)

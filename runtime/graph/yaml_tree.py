@@ -18,6 +18,7 @@ MAX_DEPTH = 32
 MAX_ITEMS = 100_000
 
 INTEGER = re.compile(r"[-+]?\d{1,30}|0x[0-9a-fA-F]{1,30}", re.ASCII)
+ZERO_PADDED = re.compile(r"0\d+", re.ASCII)
 DECIMAL = re.compile(r"[-+]?(\d{1,30}\.?\d*|\.\d+)([eE][-+]?\d{1,2})?", re.ASCII)
 WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
 # Inside `{...}` and `[...]`, YAML takes the braces of `${name}` for its own. They are hidden from it.
@@ -55,7 +56,7 @@ class Item:
         self.size = 1 + sum(child.size for child in self.children())
         self.depth = 1 + max((child.depth for child in self.children()), default=0)
         if self.size > MAX_ITEMS:
-            raise _refusal(self.place, f"this expands to more than {MAX_ITEMS:,} values, which is the limit")
+            raise _too_many(self.place)
         if self.depth > MAX_DEPTH:
             raise _too_deep(self.place)
         return self
@@ -65,6 +66,10 @@ def _refusal(place: Place, message: str) -> GraphError:
     return GraphError(Problem(place, message))
 
 
+def _too_many(place: Place) -> GraphError:
+    return _refusal(place, f"this expands to more than {MAX_ITEMS:,} values, which is the limit")
+
+
 def _too_deep(place: Place) -> GraphError:
     return _refusal(place, f"this is nested more than {MAX_DEPTH} deep, which is the limit")
 
@@ -72,6 +77,8 @@ def _too_deep(place: Place) -> GraphError:
 def scalar(text: str, place: Place) -> Item:
     """An unquoted scalar."""
     value: Any = WORDS.get(text.lower(), text)
+    if ZERO_PADDED.fullmatch(text):
+        return Item(text, place, text)  # a name such as 007; a numeric parameter still reads it as 7
     if INTEGER.fullmatch(text):
         value = int(text, 16 if "x" in text else 10)
     elif DECIMAL.fullmatch(text):
@@ -128,11 +135,16 @@ def parse(text: str, file: str, problems: list[Problem], numbered: bool = True) 
 
 def _syntax_error(error: yaml.MarkedYAMLError, text: str, file: str, numbered: bool) -> GraphError:
     line = error.problem_mark.line if error.problem_mark else 0
+    if "nesting depth" in str(error.problem):
+        return _too_deep(Place(file, line + 1 if numbered else 0))
     message = f"this is not valid YAML: {error.problem}"
     if error.context_mark and error.context_mark.line != line:
         message += f" ({error.context} that starts on line {error.context_mark.line + 1})"
-    if re.match(" *\t", "".join(text.splitlines()[line : line + 1])):
+    written = "".join(text.splitlines()[line : line + 1])
+    if re.match(" *\t", written):
         message += ". Indent with spaces, not tabs"
+    elif written.startswith("```"):
+        message += ". Remove the Markdown fence lines (```)"
     elif "escape" in str(error.problem) or "hex" in str(error.problem):
         message += ". Put a Windows path in single quotes"
     else:
@@ -153,6 +165,7 @@ class _Builder:
         self.root: Item | None = None
         self._problems = problems
         self._open: list[_Open] = []
+        self._count = 0
         self._anchors: dict[str | None, Item] = {}
 
     def take(self, event: Any, place: Place) -> None:
@@ -172,7 +185,10 @@ class _Builder:
         elif isinstance(event, yaml.ScalarEvent):
             text = event.value.translate(UNHIDE_BRACES)
             if UNDECODABLE in text:
-                self._problems.append(Problem(place, f"'{text}' is not UTF-8. Save the file as UTF-8"))
+                message = f"'{text}' is not UTF-8. Save the file as UTF-8"
+                self._problems.append(Problem(place, message, UNDECODABLE))
+            if "\0" in text:
+                raise _refusal(place, "this holds the character \\0. Put a Windows path in single quotes")
             is_text = event.style or (tag or "").endswith("str")
             self._add(Item(text, place, text) if is_text else scalar(text, place), event.anchor)
         elif isinstance(event, yaml.AliasEvent):
@@ -182,6 +198,9 @@ class _Builder:
 
     def _add(self, item: Item, anchor: str | None) -> None:
         self._anchors[anchor] = item
+        self._count += 1
+        if self._count > MAX_ITEMS:
+            raise _too_many(item.place)
         if not self._open:
             if self.root and item.value is not None:
                 raise _refusal(item.place, "a second YAML document starts here. A graph file holds one")
@@ -207,7 +226,8 @@ class _Builder:
             parent.merged += sources
         elif key.spelling in mapping:
             first = mapping[key.spelling].place.line
-            message = f"duplicate key '{key.spelling}', first given on line {first}. Keep one"
+            where = f", first given on line {first}" if first else ""
+            message = f"duplicate key '{key.spelling}'{where}. Keep one"
             self._problems.append(Problem(key.place, message))
         else:
             mapping[key.spelling] = Item(item.value, key.place, item.spelling, item.size, item.depth)
