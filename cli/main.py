@@ -7,12 +7,28 @@ from typing import Annotated
 import typer
 
 from ..runtime.errors import UserError
-from . import check, demo, nodes, run, schema
+from . import check, demo, logs, mark, nodes, restart, repair, run, schema, send, status, stop
+from .set import set_
 
 app = typer.Typer(
     no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
 )
-for command in (demo.demo, run.run, check.check, nodes.nodes, schema.schema):
+COMMANDS = (
+    demo.demo,
+    run.run,
+    check.check,
+    status.status,
+    logs.logs,
+    stop.stop,
+    restart.restart,
+    set_,
+    send.send,
+    mark.mark,
+    repair.repair,
+    nodes.nodes,
+    schema.schema,
+)
+for command in COMMANDS:
     app.command(command.__name__.rstrip("_"))(command)
 
 

@@ -53,7 +53,9 @@ def run_in_terminal(plan: "Plan", out: Path | None) -> int:
         signal.signal(signal.SIGINT, signal.SIG_IGN)
         outcome = launch(plan, folder, display)
     if display.tally:
-        display.say("Events: " + ", ".join(f"{count} {name}" for name, count in sorted(display.tally.items())))
+        display.say(
+            "Events: " + ", ".join(f"{count} {name}" for name, count in sorted(display.tally.items()))
+        )
     for node in plan.nodes.values():
         for path in (folder.path / file for file in node.files if (folder.path / file).exists()):
             display.say(f"{'Recording' if node.node_class.records else 'Saved'}: {path}")

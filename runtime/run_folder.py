@@ -40,11 +40,12 @@ class RunFolder:
         if any((self.path / name).exists() for name in (*OWN_NAMES, *claimed)):
             return False
         try:
-            (self.path / "logs").mkdir()  # atomic: of two runs that start at once, one gets the folder
+            self.logs.mkdir()  # atomic: of two runs that start at once, one gets the folder
         except FileExistsError:
             return False
         self._work.mkdir(mode=0o700)
         self.journals.mkdir()
+        self.roster.mkdir()
         return True
 
     @property
@@ -56,6 +57,10 @@ class RunFolder:
         return self._work / "journals"
 
     @property
+    def roster(self) -> Path:
+        return self._work / "workers"
+
+    @property
     def events(self) -> Path:
         return self.path / "events.jsonl"
 
@@ -63,8 +68,12 @@ class RunFolder:
     def status(self) -> Path:
         return self.path / "status.json"
 
+    @property
+    def logs(self) -> Path:
+        return self.path / "logs"
+
     def log(self, node: str) -> Path:
-        return self.path / "logs" / f"{node}.log"
+        return self.logs / f"{node}.log"
 
     def bookmark(self, node: str, input_name: str) -> Path:
         return self.journals / f"{node}.{input_name}.bookmark"

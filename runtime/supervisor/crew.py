@@ -34,7 +34,7 @@ class Crew:
         self.slots = {name: Slot(node) for name, node in plan.nodes.items()}
         self.run_has_begun = False
         locations = list(dict.fromkeys(node.location for node in plan.nodes.values()))
-        self._launcher = Launcher(folder.log("_spare"), locations, deliver)
+        self._launcher = Launcher(folder, locations, deliver)
         self._bookmarks = {
             name: [Bookmark(folder.bookmark(name, key)) for key in self._inputs(slot)]
             for name, slot in self.slots.items()
@@ -70,7 +70,7 @@ class Crew:
             length=plan.length,
         )
         self._release_inputs(slot, False)
-        slot.begin(self._launcher.take(self._folder.log(node.name)))
+        slot.begin(self._launcher.take(node.name))
         slot.send("assign", assignment=dataclasses.asdict(assignment))
 
     def watch(self) -> None:
@@ -91,7 +91,7 @@ class Crew:
         if self.run_has_begun and not any(
             s.process and s.state is State.STARTING for s in self.slots.values()
         ):
-            self._launcher.keep_spare([slot.process for slot in self.slots.values() if slot.process])
+            self._launcher.keep_spare()
 
     def bury(self, slot: Slot, may_restart: bool) -> None:
         """A node's process has gone. Afterwards the slot is final, or due to restart."""

@@ -11,11 +11,11 @@ from pathlib import Path
 from ..commands import commands_of
 from ..errors import NodeError, UserError, hint
 from ..events import Event
-from ..graph.parameters import check_params, split_assignment
+from ..graph.parameters import assign, check_params, split_assignment
 from ..graph.plan import Plan
 from ..graph.problems import GraphError, Problem
 from ..graph.shapes import describe_node
-from ..graph.yaml_tree import Item, from_plain
+from ..graph.yaml_tree import from_plain
 from ..link import Message
 from ..worker.states import State
 from .restart_budget import RestartBudget
@@ -90,9 +90,11 @@ class Requests:
         parsed = [split_assignment(text, "set") for text in assignments]
         if len({name for name, _, _ in parsed}) != 1:
             raise UserError("set changes one node at a time")
-        slot, changes = self._slot(parsed[0][0]), {param: item for _, param, item in parsed}
+        slot, changes = self._slot(parsed[0][0]), dict.fromkeys(key.partition(".")[0] for _, key, _ in parsed)
         node, place = slot.node, parsed[0][2].place
-        item = Item(from_plain(node.params, place).value | changes, place)
+        item = from_plain(node.params, place)
+        for _, key, value in parsed:
+            assign(item, key, value)
         problems: list[Problem] = []
         params = check_params(node.node_class, item, node.name, [node.folder, cwd], problems)
         if params is None:

@@ -44,6 +44,8 @@ class InputPort:
         stream = self.journal.stream
         self._most = max(1, READ_BYTES // (len(stream.channels) * stream.dtype.itemsize))
         self._held: Chunk | None = None
+        self.known_until = self.journal.head + (self.journal.state == JournalState.SUPERSEDED)
+        """No predecessor can have seen the sample with this index."""
         self.live = LiveFeed(self.journal)
 
     @property

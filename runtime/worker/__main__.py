@@ -1,6 +1,8 @@
 """A worker process. It is a spare until the supervisor assigns it a node."""
 
+import contextlib
 import gc
+import importlib
 import os
 import sys
 import time
@@ -9,41 +11,38 @@ from pathlib import Path
 from ..run_folder import RunFolder
 from .assignment import Assignment
 from .event_handler import EventHandler
-from .worker import Worker
+from .roster import Roster
 
 
-def wait_for_assignment(events: EventHandler) -> Assignment | None:
-    workers = []
-    while (message := events.messages.get())["kind"] != "assign":
-        from . import spare
+def preload(locations: list[str]) -> None:
+    from ..registry import load_class
 
-        if message["kind"] == "preload":
-            spare.preload(message["locations"])
-        elif message["kind"] == "workers":
-            workers = message["workers"]
-        else:
-            if message["kind"] == "leave":
-                spare.reap(workers)
-            return None
-    return Assignment(**message["assignment"])
+    for location in locations:
+        # A failure here would happen again in the node's own start, where it is reported.
+        with contextlib.suppress(Exception):
+            for module in load_class(location).preload:
+                importlib.import_module(module)
 
 
-def main() -> int:
-    events = EventHandler()
-    assignment = wait_for_assignment(events)
-    if assignment is None:
+def work(events: EventHandler) -> int:
+    from .worker import Worker  # slow, so the event handler is started first
+
+    while (message := events.messages.get())["kind"] == "preload":
+        preload(message["locations"])
+    if message["kind"] != "assign":
         return 0
+    assignment = Assignment(**message["assignment"])
     name = assignment.context["node"]
     events.log_to(RunFolder(Path(assignment.folder)).log(name))
-    print(f"{time.strftime('%Y-%m-%d %H:%M:%S')} {name} starts as process {os.getpid()}")
+    with contextlib.suppress(OSError):
+        print(f"{time.strftime('%Y-%m-%d %H:%M:%S')} {name} starts as process {os.getpid()}")
     gc.freeze()  # the imported modules would make every full collection slow
-    status = Worker(assignment, events.link, events.messages).run()
-    events.link.close(timeout=1.0)
-    return status
+    return Worker(assignment, events.link, events.messages).run()
 
 
 if __name__ == "__main__":
-    exit_status = main()
-    sys.stdout.flush()
+    handler = EventHandler(Roster(Path(sys.argv[1])))
+    status = work(handler)
+    handler.close()
     # Not sys.exit: a thread that a node or a library has left behind must not keep the process alive.
-    os._exit(exit_status)
+    os._exit(status)

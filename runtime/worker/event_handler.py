@@ -4,16 +4,20 @@ import faulthandler
 import os
 import queue
 import signal
+import threading
 from pathlib import Path
 
 from ..link import Link, Message
 from ..system import STOP_SIGNALS
+from .roster import Roster
 
 LEAVE_DEADLINE_S = 2.3
 
 
 class EventHandler:
-    def __init__(self) -> None:
+    def __init__(self, roster: Roster) -> None:
+        self._roster = roster
+        self._reaper = threading.Thread(target=roster.reap, daemon=True)
         self.messages: queue.SimpleQueue[Message] = queue.SimpleQueue()
         # The standard streams become private, so that a node's print() or input() cannot disturb them.
         reader, writer = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
@@ -26,11 +30,19 @@ class EventHandler:
         self.link = Link(reader, writer, self._deliver)
 
     def _deliver(self, message: Message | None) -> None:
-        message = message or {"kind": "leave"}
+        if message is None:
+            self._reaper.start()
+            message = {"kind": "leave"}
         if message["kind"] == "leave":
             # This timer needs no Python to run, so it also ends a node that hangs from now on.
             faulthandler.dump_traceback_later(LEAVE_DEADLINE_S, exit=True)
         self.messages.put(message)
+
+    def close(self) -> None:
+        self._roster.remove(os.getpid())
+        self.link.close(timeout=1.0)
+        if self._reaper.is_alive():
+            self._reaper.join()
 
     def log_to(self, path: Path) -> None:
         with path.open("ab") as log:

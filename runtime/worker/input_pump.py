@@ -22,6 +22,7 @@ class InputPump(Pump):
         self.open_inputs = dict(station.inputs)
         self._real_time = self.runner.node.context.real_time
         self._batch: list[str] = []
+        self._is_resuming = station.is_catching_up
 
     @property
     def has_only_run_events(self) -> bool:
@@ -56,6 +57,8 @@ class InputPump(Pump):
     def _handle(self, name: str, item: Item) -> None:
         station, port = self.station, self.station.inputs[name]
         if isinstance(item, Chunk):
+            if self._is_resuming and item.index >= port.known_until:
+                self._end_resumption()
             station.call(lambda: self.runner.feed(name, item), is_repeat=item.index < port.bookmark.consumed)
             newest = item.times.item(-1)
             port.bookmark.consume(port.position.index, newest)
@@ -73,6 +76,17 @@ class InputPump(Pump):
             station.restart_from_input(name)
         else:
             del self.open_inputs[name]
+
+    def _end_resumption(self) -> None:
+        """A node that breaks the contract may never make up for what its predecessor sent."""
+        station = self.station
+        if all(port.position.index >= port.known_until for port in station.inputs.values()):
+            self._is_resuming = False
+            if station.is_catching_up:
+                station.warn(
+                    "the same input gave less output after the restart. Test the node with check_node"
+                )
+                station.stop_withholding()
 
     def status(self) -> dict[str, Any]:
         ports = [port for name, port in self.station.inputs.items() if name != RUN_EVENTS]

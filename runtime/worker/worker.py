@@ -136,7 +136,8 @@ class Worker:
         is_expected = isinstance(error, NodeError)
         message = str(error) if is_expected else f"{type(error).__name__}: {error}"
         trace = "" if is_expected else "".join(traceback.format_exception(error))
-        print(trace or message, flush=True)
+        with contextlib.suppress(OSError):  # the fault may be a full disk
+            print(trace or message)
         self._state = advance(self._state, Trigger.FAULT)
         self._link.send("fault", message=message, traceback=trace)
 
@@ -178,16 +179,19 @@ class Worker:
             self._receive(0)
         for _ in range(len(self._held)):
             message = self._held.popleft()
-            # A change must come after all that a predecessor has sent on, or the past would change.
-            is_change = message["kind"] == "set" or message.get("command") not in (
-                None,
-                "disarm",
-                *RUNTIME_COMMANDS,
-            )
-            if is_change and self.station.is_catching_up and self._state is not State.PAUSED:
+            if self._is_too_early(message) and self._state is not State.PAUSED:
                 self._held.append(message)
             else:
                 self._handle(message)
+
+    def _is_too_early(self, message: Message) -> bool:
+        """A change must come after all that a predecessor has sent on, or the past would change."""
+        is_change = message["kind"] == "set" or message.get("command") not in (
+            None,
+            "disarm",
+            *RUNTIME_COMMANDS,
+        )
+        return is_change and self.station.is_catching_up
 
     def _handle(self, message: Message) -> None:
         kind = message["kind"]
@@ -207,6 +211,8 @@ class Worker:
 
     def _serve(self, request: Message) -> str:
         node, text = self.station.runner.node, ""
+        if self._is_too_early(request):
+            raise NodeError("it was restarted while paused, and has to catch up. Resume it first")
         if request["kind"] == "set":
             self.station.change(request["params"], request["names"])
         elif request["command"] in RUNTIME_COMMANDS:

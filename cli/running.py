@@ -1,0 +1,35 @@
+"""Finds the running graph that a command is meant for."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from ..runtime.errors import UserError
+
+if TYPE_CHECKING:
+    from ..runtime.control import RunningGraph
+
+Run = Annotated[
+    Path | None, typer.Option("--run", metavar="DIR", help="The run folder, if several graphs are running.")
+]
+NodeName = Annotated[str, typer.Argument(metavar="NODE", show_default=False)]
+ANSWER_TIMEOUT_S = 90.0
+
+
+class NotRunning(UserError):
+    pass
+
+
+def find_run(folder: Path | None) -> "RunningGraph":
+    from ..runtime.control import running_graphs
+
+    graphs = running_graphs()
+    matching = [graph for graph in graphs if folder is None or Path(graph.folder) == folder.resolve()]
+    if len(matching) == 1:
+        return matching[0]
+    choices = "".join(f"\n  --run {graph.folder}" for graph in graphs)
+    if matching:
+        raise UserError(f"several graphs are running. Pick one:{choices}")
+    where = f" in {folder}" if folder else ""
+    raise NotRunning(f"no graph is running{where}." + (f" These are:{choices}" if graphs else ""))

@@ -1,0 +1,43 @@
+"""Which workers still have a node to close. If the supervisor dies, the others end those that cannot leave."""
+
+import contextlib
+import os
+import time
+from pathlib import Path
+
+# Workers leave by themselves before this, unless one is stuck where not even a thread can run.
+REAP_AFTER_S = 2.0
+
+
+class Roster:
+    """A folder with a file for each worker: its name is the process id, its text the creation time."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+
+    def add(self, pid: int, created: float) -> None:
+        with contextlib.suppress(OSError):  # a full disk must not prevent a restart
+            (self.folder / str(pid)).write_text(repr(created))
+
+    def remove(self, pid: int) -> None:
+        (self.folder / str(pid)).unlink(missing_ok=True)
+
+    def reap(self) -> None:
+        deadline = time.monotonic() + REAP_AFTER_S
+        import psutil
+
+        while (left := self._others()) and time.monotonic() < deadline:
+            time.sleep(0.05)
+        for pid in left:
+            with contextlib.suppress(psutil.Error):
+                psutil.Process(pid).kill()
+
+    def _others(self) -> list[int]:
+        from ..control import is_alive
+
+        alive = []
+        for entry in self.folder.glob("*"):
+            with contextlib.suppress(OSError, ValueError):
+                if int(entry.name) != os.getpid() and is_alive(int(entry.name), float(entry.read_text())):
+                    alive.append(int(entry.name))
+        return alive
