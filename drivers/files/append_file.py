@@ -14,6 +14,7 @@ class AppendFile:
         self._descriptor = os.open(path, flags, 0o666)
         self.size = os.lseek(self._descriptor, 0, os.SEEK_END)
         self._synced = True
+        _sync_folder(path.parent)
 
     def append(self, content: bytes) -> None:
         """All of it or, on a full disk, none of it."""
@@ -44,3 +45,13 @@ class AppendFile:
             self.sync()
         finally:
             os.close(self._descriptor)
+
+
+def _sync_folder(folder: Path) -> None:
+    """A new file survives a power loss only if its name does. Windows and some file systems refuse this."""
+    with contextlib.suppress(OSError):
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)

@@ -1,7 +1,8 @@
 """XDF's framing: a file is `XDF:` and then chunks, each a length, a tag and content."""
 
 import struct
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from datetime import datetime
 from typing import BinaryIO, NamedTuple
 
 MAGIC = b"XDF:"
@@ -39,25 +40,52 @@ def decode_length(raw: bytes, at: int) -> tuple[int, int]:
     return int.from_bytes(raw[at + 1 : end], "little"), end
 
 
-def encode_chunk(tag: int, content: bytes, stream_id: int | None = None) -> bytes:
+def encode_head(tag: int, content_bytes: int, stream_id: int | None = None) -> bytes:
     head = struct.pack("<H", tag) if stream_id is None else struct.pack("<HI", tag, stream_id)
-    return b"".join([encode_length(len(head) + len(content)), head, content])
+    return encode_length(len(head) + content_bytes) + head
+
+
+def encode_chunk(tag: int, content: bytes, stream_id: int | None = None) -> bytes:
+    return encode_head(tag, len(content), stream_id) + content
+
+
+def encode_file_header(made: datetime | None) -> bytes:
+    when = f"<datetime>{made:%Y-%m-%dT%H:%M:%S%z}</datetime>" if made else ""
+    xml = f'<?xml version="1.0"?><info><version>1.0</version>{when}</info>'
+    return encode_chunk(FILE_HEADER, xml.encode())
+
+
+def encode_footer(
+    stream_id: int, first_stamp: float, last_stamp: float, count: int, offsets: Iterable[tuple[float, float]]
+) -> bytes:
+    listed = "".join(f"<offset><time>{t!r}</time><value>{value!r}</value></offset>" for t, value in offsets)
+    xml = (
+        f'<?xml version="1.0"?><info><first_timestamp>{first_stamp!r}</first_timestamp>'
+        f"<last_timestamp>{last_stamp!r}</last_timestamp><sample_count>{count}</sample_count>"
+        f"<clock_offsets>{listed}</clock_offsets></info>"
+    )
+    return encode_chunk(STREAM_FOOTER, xml.encode(), stream_id)
+
+
+def chunk_at(file: BinaryIO, start: int) -> XdfChunk | None:
+    """The chunk that begins here, which may end beyond the file. None if its head is cut off or damaged."""
+    file.seek(start)
+    head = file.read(PEEK_BYTES)
+    try:
+        length, at = decode_length(head, 0)
+    except ValueError:
+        return None
+    tag = int.from_bytes(head[at : at + 2], "little")
+    content = at + (6 if tag in TAGS_WITH_STREAM else 2)
+    end = at + length
+    if min(end, len(head)) < content:
+        return None
+    stream_id = int.from_bytes(head[at + 2 : content], "little")
+    return XdfChunk(tag, stream_id, start, start + content, start + end, head[content:end])
 
 
 def whole_chunks(file: BinaryIO, start: int, size: int) -> Iterator[XdfChunk]:
     """The chunks from `start` up to the first that is cut off or damaged. The caller may move in the file."""
-    while start < size:
-        file.seek(start)
-        head = file.read(PEEK_BYTES)
-        try:
-            length, at = decode_length(head, 0)
-        except ValueError:
-            return
-        tag = int.from_bytes(head[at : at + 2], "little")
-        content = at + (6 if tag in TAGS_WITH_STREAM else 2)
-        end = at + length
-        if end < content or start + end > size:
-            return
-        stream_id = int.from_bytes(head[at + 2 : content], "little")
-        yield XdfChunk(tag, stream_id, start, start + content, start + end, head[content:end])
-        start += end
+    while (chunk := chunk_at(file, start)) and chunk.end <= size:
+        yield chunk
+        start = chunk.end

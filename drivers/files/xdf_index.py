@@ -17,7 +17,7 @@ from .xdf_samples import NUMBER_FORMATS, STAMP, SampleLayout, fill_stamps
 MAX_HEADER_BYTES = 64 << 20
 MAX_CHANNELS = 1_000_000
 MAX_SECONDS = 1e12
-REMEDY = "Copy it again from its source"
+REMEDY = "Copy it again from its source, or try `lslgraph repair`"
 
 
 class XdfStream:
@@ -26,7 +26,7 @@ class XdfStream:
     def __init__(self, path: Path, stream_id: int, header: bytes) -> None:
         self.path, self.id, self.header = path, stream_id, header
         try:
-            self.info = _parse_xml(header)
+            self.info = parse_xml(header)
             width, self.rate = int(self.field("channel_count")), float(self.field("nominal_srate") or 0)
             self.layout = SampleLayout(self.field("channel_format"), width)
             if not self.layout.is_text and self.layout.format not in NUMBER_FORMATS:
@@ -132,7 +132,7 @@ def index_streams(path: Path, notices: list[str]) -> list[XdfStream]:
     return list(streams.values())
 
 
-def _parse_xml(raw: bytes) -> Element:
+def parse_xml(raw: bytes) -> Element:
     if b"<!DOCTYPE" in raw:
         raise ValueError("it declares XML entities, which can expand without bound")
     return fromstring(raw.decode(errors="replace"))

@@ -50,7 +50,7 @@ class SampleLayout:
                     raw = str(text).encode(errors="backslashreplace")
                     parts += [encode_length(len(raw)), raw]
         else:
-            rows = np.empty(len(stamps), self._stamped_row())
+            rows = np.empty(len(stamps), self.stamped_row())
             rows["flag"], rows["stamp"], rows["values"] = STAMP.size, stamps, data
             parts.append(rows.view(np.uint8))
         return b"".join(parts)
@@ -61,12 +61,12 @@ class SampleLayout:
         if count * (1 + self.value_bytes) > len(content) - at:
             raise ValueError(f"{count} samples do not fit in {len(content)} bytes")
         if not self.is_text and count * (1 + STAMP.size + self.value_bytes) == len(content) - at:
-            rows = np.frombuffer(content, self._stamped_row(), count, at)
+            rows = np.frombuffer(content, self.stamped_row(), count, at)
             if (rows["flag"] == STAMP.size).all():
                 return rows["values"], rows["stamp"].copy()
         return self._decode_one_by_one(content, count, at)
 
-    def _stamped_row(self) -> np.dtype[np.void]:
+    def stamped_row(self) -> np.dtype[np.void]:
         values = ("values", NUMBER_FORMATS[self.format], (self.width,))
         return np.dtype([("flag", "u1"), ("stamp", "<f8"), values])
 

@@ -45,7 +45,7 @@ class XdfWriter:
             if resume_from is not None and resuming:
                 self._recover(resume_from)
             if not self.progress.size:
-                self._append(chunks.MAGIC + chunks.encode_chunk(chunks.FILE_HEADER, _file_header()))
+                self._append(chunks.MAGIC + chunks.encode_file_header(datetime.now().astimezone()))
             on_failure.pop_all()
 
     @property
@@ -95,7 +95,7 @@ class XdfWriter:
 
     def write_footers(self) -> None:
         """The last thing to write. It stays out of `progress`, so that resuming cuts it off again."""
-        footers = [chunks.encode_chunk(chunks.STREAM_FOOTER, _footer(t), t.id) for t in self.progress.tracks]
+        footers = [_footer(track) for track in self.progress.tracks]
         with self._explained():
             self._file.append(b"".join(footers))
 
@@ -169,15 +169,6 @@ class XdfWriter:
             raise RecordingError(self.path, problem) from None
 
 
-def _file_header() -> bytes:
-    now = datetime.now().astimezone().strftime("%Y-%m-%dT%H:%M:%S%z")
-    return f'<?xml version="1.0"?><info><version>1.0</version><datetime>{now}</datetime></info>'.encode()
-
-
 def _footer(track: Track) -> bytes:
-    offsets = "".join(f"<offset><time>{time!r}</time><value>0</value></offset>" for time in track.clock_times)
-    return (
-        f'<?xml version="1.0"?><info><first_timestamp>{track.first_stamp!r}</first_timestamp>'
-        f"<last_timestamp>{track.last_stamp!r}</last_timestamp><sample_count>{track.count}</sample_count>"
-        f"<clock_offsets>{offsets}</clock_offsets></info>"
-    ).encode()
+    offsets = ((time, 0) for time in track.clock_times)
+    return chunks.encode_footer(track.id, track.first_stamp, track.last_stamp, track.count, offsets)

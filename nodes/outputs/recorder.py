@@ -104,7 +104,7 @@ class Recorder(Node):
         tracks = [track for track in self.progress.tracks if track.count]
         first = min((track.first_stamp for track in tracks), default=0.0)
         last = max((track.last_stamp for track in tracks), default=0.0)
-        return {"path": str(self._writer.path), "bytes": self._writer.size, "seconds": last - first}
+        return {"file": self._writer.path.name, "bytes": self._writer.size, "seconds": last - first}
 
     def finish(self) -> None:
         with _as_node_error():

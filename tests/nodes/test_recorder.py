@@ -122,7 +122,7 @@ def test_housekeeping_and_status(rig, monkeypatch):
         rig.time += 0.25
         runner.node.tick()
     assert np.diff([100, *synced, rig.time]).max() <= 1
-    status = {"path": str(rig.path), "bytes": rig.path.stat().st_size, "seconds": pytest.approx(8.3)}
+    status = {"file": "recording.xdf", "bytes": rig.path.stat().st_size, "seconds": pytest.approx(8.3)}
     assert runner.node.status() == status
     end(runner)
     assert rig.load()[0]["clock_times"] == [100, 105, 110, 115, 120, 121]

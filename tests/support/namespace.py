@@ -1,0 +1,37 @@
+"""Runs a command in Linux namespaces of its own. Tests skip where the system gives none."""
+
+import functools
+import shutil
+import subprocess
+import sys
+
+import pytest
+
+# Sets the flags of `lo` to up, loopback and running, which needs no `ip` command.
+WITH_LOOPBACK = """
+import fcntl, os, socket, struct, sys
+with socket.socket() as handle:
+    fcntl.ioctl(handle, 0x8914, struct.pack("16sH22x", b"lo", 0x49))
+os.execvp(sys.argv[1], sys.argv[1:])
+"""
+WITH_TMPFS = 'mount -t tmpfs -o "size=$1" tmpfs "$2" && shift 2 && exec "$@"'
+
+
+def without_network(*command):
+    """The command line that runs `command` where loopback is the only interface."""
+    return [*_unshare("--net", sys.executable, "-c", WITH_LOOPBACK), *map(str, command)]
+
+
+def with_small_disk(folder, size, *command):
+    """The command line that runs `command` with a disk of `size` bytes on `folder`, which only it sees."""
+    return [*_unshare("--mount", "sh", "-c", WITH_TMPFS, "sh", str(size), str(folder)), *map(str, command)]
+
+
+@functools.cache
+def _unshare(kind, *setup):
+    if shutil.which("unshare"):
+        for as_root in ([], ["--map-root-user"]):
+            prefix = ["unshare", *as_root, kind, *setup]
+            if subprocess.run([*prefix, "true"], capture_output=True).returncode == 0:
+                return prefix
+    pytest.skip(f"needs `unshare {kind}`, which this system does not have or allow")
