@@ -74,7 +74,8 @@ def _report(original: Path, copy: Path, result: "Repair") -> None:
     rows = [["stream", "channels", "samples", "seconds", "footer"]]
     for stream in result.streams:
         seconds = stream.last_stamp - stream.first_stamp
-        sizes = [str(stream.header.layout.width), f"{stream.count:,}", f"{seconds:,.3f}"]
+        span = f"{seconds:,.3f}" if seconds >= 0 else "? (its clock went back)"
+        sizes = [str(stream.header.layout.width), f"{stream.count:,}", span]
         rows.append([stream.header.name, *sizes, "kept" if stream.has_own_footer else "written"])
     if result.streams:
         print_columns(rows)
