@@ -1,0 +1,68 @@
+"""Opens a serial port, by name or pyserial URL, for this process alone."""
+
+import errno
+from typing import cast
+
+import serial
+from serial.tools import list_ports
+
+IN_USE = "another program or node has it open. Close that one, or name another port"
+NOT_ALLOWED = "permission denied. On Linux, join the group that owns it (often dialout) and log in again"
+
+
+class SerialPortError(OSError):
+    """The message names the port, the cause and the fix."""
+
+
+def open_port(
+    name: str,
+    baud_rate: int,
+    *,
+    read_timeout_s: float = 0.0,
+    write_timeout_s: float = 1.0,
+    raise_lines: bool = True,
+) -> serial.Serial:
+    """The open port, with 8 data bits, no parity and no flow control.
+
+    Without `raise_lines`, RTS and DTR are low on return, though the system may have raised them for a moment.
+    On Linux and macOS the lock is advisory: it keeps out only programs that ask for it too.
+    """
+    if write_timeout_s <= 0:
+        # With a timeout of zero, pyserial spins for ever on a full buffer.
+        raise ValueError(f"write_timeout_s is {write_timeout_s}, and must be above zero")
+    try:
+        port = serial.serial_for_url(
+            name,
+            baudrate=baud_rate,
+            timeout=read_timeout_s,
+            write_timeout=write_timeout_s,
+            exclusive=True,
+            do_not_open=True,
+        )
+        port.rts = port.dtr = raise_lines
+        port.open()
+    except Exception as error:  # pyserial lets through termios.error, ValueError, KeyError and more
+        raise SerialPortError(f"cannot open {name}: {_cause(error)}. {_ports_present()}") from None
+    return cast(serial.Serial, port)  # the classes behind URLs have the same methods
+
+
+def _cause(error: Exception) -> str:
+    # On Windows, pyserial keeps only the text of the system's error.
+    number, text = getattr(error, "errno", None), str(error)
+    if number == errno.ENOENT or "FileNotFoundError" in text:
+        return "there is no such port. Plug the device in, and check the name"
+    if number in (errno.EBUSY, errno.EAGAIN) or "PermissionError" in text:
+        return IN_USE
+    if number in (errno.EACCES, errno.EPERM):
+        return NOT_ALLOWED
+    if number == errno.EISDIR or "Could not configure port" in text:
+        return "it is not a serial port. Check the name"
+    return f"{text.rstrip('.')}. Check the name and the baud rate"
+
+
+def _ports_present() -> str:
+    ports = [
+        port.device if port.description in ("n/a", port.name) else f"{port.device} ({port.description})"
+        for port in sorted(list_ports.comports())
+    ]
+    return f"Serial ports here: {', '.join(ports)}." if ports else "This machine shows no serial ports."
