@@ -22,7 +22,9 @@ def main(recording: Path, wanted_kills: int) -> None:
         folder = Path(name)
         graph = seizure_graph(folder, recording.absolute(), restart="{max: 1000}")
         lslgraph("run", graph, "--offline", "--out", folder / "offline").check_returncode()
-        for seed in itertools.takewhile(lambda _: total["kills"] < wanted_kills, itertools.count()):
+        for seed in itertools.count():
+            if total["kills"] >= wanted_kills:
+                break
             run = LiveRun(graph, folder / f"run{seed}")
             try:
                 counts = kill_at_random(run, seed, mean_interval_s=0.6, baseline_s=BASELINE_S)

@@ -56,12 +56,9 @@ def main(kills: int) -> None:
         numbers, arrivals = load_recording(run.out)["sink"]["time_series"].T
     # One kill falls in each two seconds of the stream, and its silence is the longest there.
     silences = [np.diff(arrivals[2000 * kill : 2000 * (kill + 1)]).max() for kill in range(1, kills + 1)]
-    print(
-        f"{kills} kills: data flowed again after {np.median(silences):.3f} s (median), {max(silences):.3f} s (worst)"
-    )
-    print(
-        f"lost {int(numbers[-1]) + 1 - len(set(numbers))}, repeated {len(numbers) - len(set(numbers))}, of {len(numbers)}"
-    )
+    print(f"{kills} kills: silence of {np.median(silences):.3f} s (median), {max(silences):.3f} s (worst)")
+    sent, distinct = int(numbers[-1]) + 1, len(set(numbers))
+    print(f"{sent} samples: {sent - distinct} lost, {len(numbers) - distinct} repeated")
 
 
 if __name__ == "__main__":

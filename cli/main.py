@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from ..runtime.errors import UserError
-from . import check, demo, logs, mark, nodes, restart, repair, run, schema, send, status, stop
+from . import check, demo, logs, mark, nodes, repair, restart, run, schema, send, status, stop
 from .set import set_
 
 app = typer.Typer(

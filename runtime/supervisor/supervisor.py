@@ -134,10 +134,12 @@ class Supervisor:
     def _help_drain(self) -> None:
         """Each node stops at the end of its inputs. Those ends have to come from us where a node is gone."""
         for slot in self._slots.values():
-            is_absent_device = (
-                slot.node.is_source and not slot.node.is_playback and slot.state is State.STARTING
-            )
-            if (slot.state is State.FAILED or is_absent_device) and not slot.is_retired:
+            is_live_source = slot.node.is_source and not slot.node.is_playback
+            is_absent = slot.state is State.STARTING and (is_live_source or "trouble" in slot.pulse)
+            if is_absent and not is_live_source:
+                slot.state, slot.error = State.FAILED, slot.pulse["trouble"]
+                self._report({"event": "failed", "node": slot.name, "message": slot.error})
+            if (slot.state is State.FAILED or is_absent) and not slot.is_retired:
                 self._crew.retire(slot)
         unfinished = [slot for slot in self._slots.values() if not slot.is_final]
         if all(

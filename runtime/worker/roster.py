@@ -1,4 +1,4 @@
-"""Which workers still have a node to close. If the supervisor dies, the others end those that cannot leave."""
+"""Which workers still have a node to close. If the supervisor dies, the others end any that is stuck."""
 
 import contextlib
 import os

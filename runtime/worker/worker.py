@@ -161,6 +161,11 @@ class Worker:
             return
         if message["kind"] == "terminate":
             raise Abandoned
+        if message["kind"] == "leave" or message.get("command") == "disarm":
+            # An `arm` that waits for the node to catch up must not have the last word.
+            for arm in [held for held in self._held if held.get("command") == "arm"]:
+                self._held.remove(arm)
+                self._link.send("reply", id=arm["id"], error="it was disarmed before it could be armed")
         if message["kind"] == "leave":
             self._leave_at = self._leave_at or time.monotonic() + LEAVING_DRAIN_S
             self._held.appendleft(message)
@@ -211,6 +216,8 @@ class Worker:
 
     def _serve(self, request: Message) -> str:
         node, text = self.station.runner.node, ""
+        if self._leave_at is not None and request.get("command") != "disarm":
+            raise NodeError("it is stopping")
         if self._is_too_early(request):
             raise NodeError("it was restarted while paused, and has to catch up. Resume it first")
         if request["kind"] == "set":

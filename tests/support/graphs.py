@@ -69,6 +69,15 @@ class Unopenable(Node):
         raise NodeError("the lid is closed")
 
 
+class Plugged(Node):
+    def open(self):
+        if (self.context.folder / "unplugged").exists():
+            raise DeviceError("the cable is out")
+
+    def process(self, chunk):
+        return chunk
+
+
 class NeverReady(Node):
     def open(self):
         time.sleep(1000)

@@ -188,3 +188,13 @@ def test_a_shape_that_is_known_only_at_start_is_checked_at_the_barrier(tmp_path)
     assert result.returncode == 2
     assert "Did you mean 'tick'?" in result.stderr
     assert not read_events(tmp_path / "out", "start")
+
+
+def test_a_run_can_stop_while_a_restarted_node_waits_for_its_device(tmp_path, start):
+    run = start(chain(tmp_path, "type: my.py:Plugged"))
+    middle = run.node_process("middle")
+    (run.out / "unplugged").touch()
+    middle.kill()
+    run.wait_node("middle", trouble="the cable is out")
+    assert run.stop() == 1
+    assert "node 'middle' failed: the cable is out" in run.output

@@ -1,0 +1,41 @@
+import queue
+from types import SimpleNamespace
+
+import pytest
+
+from lslgraph.runtime import Node, command
+from lslgraph.runtime.worker.worker import Worker
+
+
+class Armable(Node):
+    armed: bool = False
+
+    @command
+    def arm(self):
+        self.armed = True
+
+    @command
+    def disarm(self):
+        self.armed = False
+
+
+@pytest.mark.parametrize(
+    "later", [{"kind": "leave"}, {"kind": "send", "command": "disarm", "arguments": [], "id": 2}]
+)
+def test_an_arm_that_waits_for_catching_up_cannot_undo_a_later_disarm(later):
+    node, sent, messages = Armable(), [], queue.SimpleQueue()
+    worker = Worker(None, SimpleNamespace(send=lambda kind, **fields: sent.append(fields)), messages)
+    worker._pulse = lambda: None
+    worker.station = SimpleNamespace(
+        runner=SimpleNamespace(node=node),
+        is_catching_up=True,
+        checkpoint=lambda wait: None,
+        newest_stamp=lambda: 0,
+    )
+    for message in ({"kind": "send", "command": "arm", "arguments": [], "id": 1}, later):
+        messages.put(message)
+        worker._take_messages()
+    worker.station.is_catching_up = False
+    worker._take_messages()
+    assert not node.armed
+    assert "disarmed before" in sent[0]["error"]
