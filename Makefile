@@ -5,7 +5,7 @@ else
 BIN := .venv/bin
 endif
 
-.PHONY: demo test lint clean
+.PHONY: demo test lint chaos bench-restart clean
 
 demo: .venv/run.installed
 	$(BIN)/lslgraph demo
@@ -18,6 +18,12 @@ lint: .venv/test.installed .venv/lint.installed
 	$(BIN)/ruff format --check .
 	$(BIN)/basedpyright
 	$(BIN)/lint-imports
+
+chaos: .venv/test.installed
+	PYTHONPATH=tests $(BIN)/python benchmarks/chaos.py "$(RECORDING)"
+
+bench-restart: .venv/test.installed
+	PYTHONPATH=tests $(BIN)/python benchmarks/restart.py
 
 clean:
 	rm -rf .venv build *.egg-info
