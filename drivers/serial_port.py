@@ -6,11 +6,13 @@ from typing import cast
 import serial
 from serial.tools import list_ports
 
+from .link import LinkError
+
 IN_USE = "another program or node has it open. Close that one, or name another port"
 NOT_ALLOWED = "permission denied. On Linux, join the group that owns it (often dialout) and log in again"
 
 
-class SerialPortError(OSError):
+class SerialPortError(LinkError):
     """The message names the port, the cause and the fix."""
 
 

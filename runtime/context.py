@@ -6,8 +6,14 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from .errors import NodeError
+
 # Every node with `records = True` gets this extra input: marks, restarts, gaps and changed parameters.
 RUN_EVENTS = "_events"
+
+
+def _nobody_to_ask(node: str, service: str, arguments: list[Any], timeout: float) -> Any:
+    raise NodeError(f"'{node}' can be asked only in a live run")
 
 
 @dataclass
@@ -33,6 +39,12 @@ class Context:
     """A Device sets this to have the runtime close and open it again."""
     now: Callable[[], float] = time.monotonic
     """The clock of the stamps, in seconds."""
+    sleep: Callable[[float], None] = time.sleep
+    """Waits by that clock."""
+    services: dict[str, list[str]] = field(default_factory=dict)
+    """The graph's devices that offer services, with their names."""
+    ask: Callable[[str, str, list[Any], float], Any] = _nobody_to_ask
+    """Calls a device's service: node, name, JSON arguments, timeout. It is tried once, or raises NodeError."""
     report: Callable[[dict[str, Any]], None] = field(default=lambda event: None)
     """Where `Node.log` and `Node.notice` deliver."""
     save: Callable[[], None] = field(default=lambda: None)

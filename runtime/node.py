@@ -147,6 +147,11 @@ class Device(Node):
     inputs = {}
     adjustable = ()
 
+    has_emulator: ClassVar[bool] = False
+    """Under `context.sim` it needs no hardware, and keeps time only by `context.now` and `context.sleep`."""
+    services: ClassVar[tuple[str, ...]] = ()
+    """Methods that other nodes may call through `context.ask`. `lslgraph send` cannot reach them."""
+
     def on_change(self, names: set[str]) -> None:
         self.context.reopen = True
 

@@ -60,6 +60,11 @@ class _Planner:
 
     def plan(self) -> dict[str, PlannedNode]:
         loaded = {name: node for name in self._graph.nodes if (node := self._load(name))}
+        self._services = {
+            name: list(node.node_class.services)
+            for name, node in loaded.items()
+            if issubclass(node.node_class, Device) and node.node_class.services
+        }
         wiring = Wiring(self._graph, loaded)
         self._faulty |= {name for name, node in loaded.items() if not wiring.connect(node)}
         planned: dict[str, PlannedNode] = {}
@@ -140,16 +145,19 @@ class _Planner:
         options = self._options
         context = node.context = Context(self._graph.name, node.name, first_of_type=is_first)
         context.sim, context.offline, context.arm = options.sim, options.offline, options.arm
+        context.services = self._services
         upstream = [planned[ref.node] for ref in node.inputs.values() if ref.node in planned]
         if node.is_source:
             source = node.build()
             if not isinstance(source, Playback | Device):
                 raise NodeError("a node without inputs must be a subclass of Playback or Device")
-            if options.offline and isinstance(source, Device):
-                raise NodeError(
-                    "a live source cannot run --offline. Give it a `simulate` block and add --sim"
+            is_emulated = isinstance(source, Device) and source.has_emulator and options.sim
+            context.synthetic = isinstance(source, Playback) or is_emulated
+            if options.offline and not context.synthetic:
+                fix = (
+                    "Add" if getattr(source, "has_emulator", False) else "Give it a `simulate` block and add"
                 )
-            context.synthetic = isinstance(source, Playback)
+                raise NodeError(f"a live source cannot run --offline. {fix} --sim")
             node.paced_by_readers = isinstance(source, Playback) and source.speed != 1
             context.real_time = not (options.offline or node.paced_by_readers)
         else:

@@ -42,6 +42,8 @@ def describe_node(node: PlannedNode, planned: Mapping[str, PlannedNode]) -> None
         raise
     except (Exception, SystemExit) as error:
         raise NodeError(f"describe() failed with {describe_exception(error)}") from None
+    if node.context.sim and node.is_source and not node.context.synthetic:
+        notices.append("it has no emulator and no `simulate` block, so it is the real thing under --sim too")
     node.notices = notices
 
 

@@ -18,7 +18,7 @@ from ..worker.states import State
 from .launcher import Deliver, Launcher, WorkerProcess
 from .slot import Slot
 
-CONTEXT_FIELDS = ("graph", "node", "first_of_type", "sim", "arm", "synthetic", "real_time")
+CONTEXT_FIELDS = ("graph", "node", "first_of_type", "sim", "arm", "synthetic", "real_time", "services")
 EXIT_PATIENCE_S = 0.5
 LEAVE_PATIENCE_S = 2.5
 SUSPENDED_AFTER_S = 1.0

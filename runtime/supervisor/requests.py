@@ -18,6 +18,7 @@ from ..graph.shapes import describe_node
 from ..graph.yaml_tree import from_plain
 from ..link import Message
 from ..worker.states import State
+from .launcher import WorkerProcess
 from .restart_budget import RestartBudget
 from .slot import Slot
 
@@ -33,7 +34,7 @@ class Pending:
     @property
     def can_repeat(self) -> bool:
         """Doing it twice is the same as doing it once, so it can wait out a restart."""
-        return self.request["kind"] in ("set", "restart") or self.request["command"] == "disarm"
+        return self.request["kind"] in ("set", "restart") or self.request.get("command") == "disarm"
 
 
 class Requests:
@@ -62,6 +63,19 @@ class Requests:
             answer.set_result({"error": str(error)})
         except Exception as error:  # a user's validator must not be able to end the run
             answer.set_result({"error": f"{type(error).__name__}: {error}"})
+
+    def relay(self, asker: WorkerProcess, question: Message) -> None:
+        """One node calls a service of another. It is never repeated."""
+        answer: Future[Message] = Future()
+        answer.add_done_callback(lambda done: asker.link.send("answer", id=question["id"], **done.result()))
+        try:
+            slot = self._slot(question["node"])
+            if question["service"] not in slot.node.context.services.get(slot.name, ()):
+                raise UserError(f"node '{slot.name}' has no service '{question['service']}'")
+            request = {key: question[key] for key in ("kind", "service", "arguments")}
+            self._forward(Pending(slot, request, answer))
+        except UserError as error:
+            answer.set_result({"error": str(error)})
 
     def disarm_all(self) -> None:
         for slot in self._slots.values():
@@ -133,6 +147,9 @@ class Requests:
         request = self._pending[reply["id"]].request
         if "error" in reply:
             self._close(reply["id"], {"error": f"node '{slot.name}': {reply['error']}"})
+            return
+        if request["kind"] == "ask":
+            self._close(reply["id"], {"value": reply["value"]})
             return
         if request["kind"] == "set":
             for name in request["names"]:

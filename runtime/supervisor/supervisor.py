@@ -185,6 +185,8 @@ class Supervisor:
                 self._report({"event": "warning", "node": slot.name, "message": text})
             case {"kind": "reply"}:
                 self._requests.on_reply(slot, message)
+            case {"kind": "ask"}:
+                self._requests.relay(process, message)
             case {"kind": "fault"}:
                 slot.fault = message
                 if (

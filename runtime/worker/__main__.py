@@ -37,7 +37,7 @@ def work(events: EventHandler) -> int:
     with contextlib.suppress(OSError):
         print(f"{time.strftime('%Y-%m-%d %H:%M:%S')} {name} starts as process {os.getpid()}")
     gc.freeze()  # the imported modules would make every full collection slow
-    return Worker(assignment, events.link, events.messages).run()
+    return Worker(assignment, events).run()
 
 
 if __name__ == "__main__":

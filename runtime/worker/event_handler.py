@@ -1,12 +1,16 @@
 """Turns the supervisor's commands, its death, and signals into messages on the worker's queue."""
 
 import faulthandler
+import itertools
 import os
 import queue
 import signal
 import threading
+import time
 from pathlib import Path
+from typing import Any
 
+from ..errors import NodeError
 from ..link import Link, Message
 from ..system import STOP_SIGNALS
 from .roster import Roster
@@ -17,6 +21,8 @@ LEAVE_DEADLINE_S = 2.3
 class EventHandler:
     def __init__(self, roster: Roster) -> None:
         self._roster = roster
+        self._answers: queue.SimpleQueue[Message] = queue.SimpleQueue()
+        self._questions = itertools.count()
         self._reaper = threading.Thread(target=roster.reap, daemon=True)
         self.messages: queue.SimpleQueue[Message] = queue.SimpleQueue()
         # The standard streams become private, so that a node's print() or input() cannot disturb them.
@@ -33,10 +39,29 @@ class EventHandler:
         if message is None:
             self._reaper.start()
             message = {"kind": "leave"}
+        if message["kind"] == "answer":
+            self._answers.put(message)
+            return
         if message["kind"] == "leave":
             # This timer needs no Python to run, so it also ends a node that hangs from now on.
             faulthandler.dump_traceback_later(LEAVE_DEADLINE_S, exit=True)
         self.messages.put(message)
+
+    def ask(self, node: str, service: str, arguments: list[Any], timeout: float) -> Any:
+        """Call another node's service, by way of the supervisor."""
+        number, deadline = next(self._questions), time.monotonic() + timeout
+        self.link.send("ask", id=number, node=node, service=service, arguments=arguments)
+        try:
+            # Answers that came too late for earlier questions are passed over.
+            while (answer := self._answers.get(timeout=max(0.0, deadline - time.monotonic())))[
+                "id"
+            ] != number:
+                pass
+        except queue.Empty:
+            raise NodeError(f"node '{node}' did not answer within {timeout:g} s") from None
+        if "error" in answer:
+            raise NodeError(answer["error"])
+        return answer["value"]
 
     def close(self) -> None:
         self._roster.remove(os.getpid())

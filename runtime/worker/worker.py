@@ -9,12 +9,13 @@ from typing import Any
 
 from ..commands import RUNTIME_COMMANDS, call_command, call_if_offered
 from ..errors import DeviceError, NodeError
-from ..link import Link, Message
+from ..link import Message
 from ..node import Device, Playback
 from ..stream_codec import to_json
 from ..transport import lsl
 from .assignment import Assignment
 from .device_pump import DevicePump
+from .event_handler import EventHandler
 from .input_pump import InputPump
 from .playback_pump import PlaybackPump
 from .pump import STEP_TIMEOUT_S, Pump
@@ -38,8 +39,9 @@ class Worker:
     station: Station
     pump: Pump
 
-    def __init__(self, assignment: Assignment, link: Link, messages: "queue.SimpleQueue[Message]") -> None:
-        self._assignment, self._link, self._messages = assignment, link, messages
+    def __init__(self, assignment: Assignment, events: EventHandler) -> None:
+        self._assignment, self._link, self._messages = assignment, events.link, events.messages
+        self._ask = events.ask
         self._state = State.STARTING
         self._held: collections.deque[Message] = collections.deque()
         self._leave_at: float | None = None
@@ -64,6 +66,7 @@ class Worker:
     def _start(self) -> None:
         lsl.configure(self._assignment.network, self._assignment.outlets)
         self.station = Station(self._assignment, self._report, self._wait_for_neighbour)
+        self.station.runner.node.context.ask = self._ask
         self._open()
         node = self.station.runner.node
         kind = (
@@ -210,9 +213,20 @@ class Worker:
                 )
             except NodeError as error:
                 self._link.send("reply", id=message["id"], error=str(error))
+        elif kind == "ask":
+            self._answer(message)
         else:
             self.pump.origin = message["origin"]
             self._trigger(Trigger(kind))
+
+    def _answer(self, question: Message) -> None:
+        try:
+            if self._leave_at is not None or not self.station.runner.is_open:
+                raise NodeError("its device is not connected")
+            value = getattr(self.station.runner.node, question["service"])(*question["arguments"])
+            self._link.send("reply", id=question["id"], value=value)
+        except NodeError as error:
+            self._link.send("reply", id=question["id"], error=str(error))
 
     def _serve(self, request: Message) -> str:
         node, text = self.station.runner.node, ""

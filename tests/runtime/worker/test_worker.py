@@ -24,7 +24,8 @@ class Armable(Node):
 )
 def test_an_arm_that_waits_for_catching_up_cannot_undo_a_later_disarm(later):
     node, sent, messages = Armable(), [], queue.SimpleQueue()
-    worker = Worker(None, SimpleNamespace(send=lambda kind, **fields: sent.append(fields)), messages)
+    link = SimpleNamespace(send=lambda kind, **fields: sent.append(fields))
+    worker = Worker(None, SimpleNamespace(link=link, messages=messages, ask=None))
     worker._pulse = lambda: None
     worker.station = SimpleNamespace(
         runner=SimpleNamespace(node=node),

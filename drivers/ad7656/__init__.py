@@ -1,0 +1,1 @@
+"""The 18-channel simultaneous sampler: its protocol and its emulator."""

@@ -1,0 +1,1 @@
+"""The ADS1299 chain behind an FPGA and an FX2: its protocol and its emulator."""

@@ -1,0 +1,1 @@
+"""The modular fNIRS mainboard: its protocol and its emulator."""

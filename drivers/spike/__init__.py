@@ -1,0 +1,1 @@
+"""The spike-isolating Bluetooth transmitter: its protocol and its emulator."""
