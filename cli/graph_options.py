@@ -27,6 +27,15 @@ Out = Annotated[
 Headless = Annotated[bool, typer.Option("--headless", help="Leave viewers out.")]
 
 
+def seconds_of(duration: str) -> float:
+    from ..runtime.params import parse_duration
+
+    try:
+        return parse_duration(duration)
+    except ValueError as error:
+        raise UserError(f"--duration: {error}") from None
+
+
 def shipped_graphs() -> dict[str, Path]:
     return {path.stem: path for path in sorted(Path(graphs.__file__).parent.glob("*.yaml"))}
 

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from ..runtime.errors import UserError
-from . import check, demo, logs, mark, nodes, repair, restart, run, schema, send, status, stop
+from . import check, demo, emulate, logs, mark, nodes, probe, repair, restart, run, schema, send, status, stop
 from .set import set_
 
 app = typer.Typer(
@@ -27,6 +27,8 @@ COMMANDS = (
     repair.repair,
     nodes.nodes,
     schema.schema,
+    emulate.emulate,
+    probe.probe,
 )
 for command in COMMANDS:
     app.command(command.__name__.rstrip("_"))(command)

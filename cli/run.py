@@ -6,8 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ..runtime.errors import UserError
-from .graph_options import Graph, Headless, Out, Sets, Sim, Vars, make_plan
+from .graph_options import Graph, Headless, Out, Sets, Sim, Vars, make_plan, seconds_of
 
 if TYPE_CHECKING:
     from ..runtime.graph.plan import Plan
@@ -27,12 +26,7 @@ def run(
     arm: Annotated[bool, typer.Option("--arm", help="Start with the stimulators armed.")] = False,
 ) -> None:
     """Run a graph until its finite sources end, --duration is up, or it is stopped."""
-    from ..runtime.params import parse_duration
-
-    try:
-        seconds = None if duration is None else parse_duration(duration)
-    except ValueError as error:
-        raise UserError(f"--duration: {error}") from None
+    seconds = None if duration is None else seconds_of(duration)
     plan = make_plan(
         graph, sets, variables, sim=sim, offline=offline, arm=arm, headless=headless, duration=seconds
     )

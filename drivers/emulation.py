@@ -84,7 +84,7 @@ class EmulatedLink:
             raise LinkError("the emulated device is unplugged")
 
     def read(self, timeout: float) -> bytes:
-        # Resting first gathers bytes into bursts, as a real transport does, and keeps the reader from spinning.
+        # Resting first gathers bytes into bursts, as a real transport does, and spares the processor.
         deadline = self._now() + timeout
         while True:
             self._sleep(min(POLL_S, max(timeout, math.ulp(deadline))))

@@ -44,7 +44,7 @@ def open_port(
         port.rts = port.dtr = raise_lines
         port.open()
     except Exception as error:  # pyserial lets through termios.error, ValueError, KeyError and more
-        raise SerialPortError(f"cannot open {name}: {_cause(error)}. {_ports_present()}") from None
+        raise SerialPortError(f"cannot open {name}: {_cause(error)}. {ports_present()}") from None
     return cast(serial.Serial, port)  # the classes behind URLs have the same methods
 
 
@@ -62,7 +62,7 @@ def _cause(error: Exception) -> str:
     return f"{text.rstrip('.')}. Check the name and the baud rate"
 
 
-def _ports_present() -> str:
+def ports_present() -> str:
     ports = [
         port.device if port.description in ("n/a", port.name) else f"{port.device} ({port.description})"
         for port in sorted(list_ports.comports())

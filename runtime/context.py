@@ -44,7 +44,7 @@ class Context:
     services: dict[str, list[str]] = field(default_factory=dict)
     """The graph's devices that offer services, with their names."""
     ask: Callable[[str, str, list[Any], float], Any] = _nobody_to_ask
-    """Calls a device's service: node, name, JSON arguments, timeout. It is tried once, or raises NodeError."""
+    """Calls a device's service, at most once: node, name, JSON arguments, timeout. Raises NodeError."""
     report: Callable[[dict[str, Any]], None] = field(default=lambda event: None)
     """Where `Node.log` and `Node.notice` deliver."""
     save: Callable[[], None] = field(default=lambda: None)

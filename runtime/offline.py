@@ -2,6 +2,7 @@
 
 import collections
 import dataclasses
+import functools
 import math
 import time
 import traceback
@@ -13,10 +14,13 @@ from .context import RUN_EVENTS
 from .errors import NodeError
 from .events import Event, EventLog, gap_event, marker_label, run_events_stream
 from .graph.plan import Plan, Ref
+from .node import Device, Playback
+from .offline_device import OfflineDevice
 from .outcome import Observer, Outcome
 from .pacing import longest_step, play, stamp_from
 from .run_folder import RunFolder
 from .runner import Emission, Runner
+from .simulated_clock import SimulatedClock
 from .stop_signals import on_stop_signal
 from .stream_codec import identify
 
@@ -31,6 +35,7 @@ class OfflineRun:
         self._log = EventLog(folder.events, observer.event)
         self._outcome = Outcome()
         self._runners: dict[str, Runner] = {}
+        self._devices: dict[str, OfflineDevice] = {}
         self._failed: set[str] = set()
         self._counts: collections.Counter[Ref] = collections.Counter()
         self._readers = {
@@ -69,22 +74,31 @@ class OfflineRun:
             report=lambda event: self._report({"node": name, **event}),
         )
         inputs = {key: identify(stream, identity) for key, stream in streams.items()}
-        self._runners[name] = Runner(node.build(), context, inputs)
-        self._runners[name].start()
+        runner = self._runners[name] = Runner(node.build(), context, inputs)
+        if isinstance(runner.node, Device):
+            clock = SimulatedClock(self._origin)
+            context.now, context.sleep = clock.now, clock.sleep
+            self._devices[name] = OfflineDevice(runner, clock)
+        runner.start()
+        self._origin = max(self._origin, float(math.ceil(context.now())))
         return []
 
     def _play(self) -> None:
         self._report({"event": "start"})
         sources = {name: self._runners[name] for name, node in self._plan.nodes.items() if node.is_source}
         step = min(longest_step(runner, STEP_S) for runner in sources.values())
+        for device in self._devices.values():
+            device.clock.sleep(self._origin - device.clock.now())
         shown_at = 0.0
         while self._played < self._length and not self._is_stopping and sources.keys() - self._failed:
             start, self._played = self._played, min(self._played + step, self._length)
             for name, runner in sources.items():
                 length = self._plan.nodes[name].length
                 stop = self._played if length is None else min(self._played, length)
-                if start < stop:
-                    self._call(name, lambda r=runner, span=(start, stop): play(r, *span, self._origin))
+                if name in self._devices:
+                    self._call(name, functools.partial(self._devices[name].run_until, self._origin + stop))
+                elif start < stop:
+                    self._call(name, functools.partial(play, runner, start, stop, self._origin))
             self._record_markers()
             if time.monotonic() - shown_at > STATUS_INTERVAL_S:
                 shown_at = time.monotonic()
@@ -94,9 +108,9 @@ class OfflineRun:
 
     def _finish(self, runner: Runner) -> list[Emission]:
         self._record_markers()
-        emissions = runner.collect(runner.node.finish())
+        emissions = runner.collect(runner.node.finish()) if runner.is_open else []
         runner.close()
-        return emissions if runner.node.inputs else stamp_from(self._origin, emissions)
+        return stamp_from(self._origin, emissions) if isinstance(runner.node, Playback) else emissions
 
     def _call(self, name: str, step: Callable[[], list[Emission]]) -> None:
         """Run one step of a node, and pass its results all the way down."""

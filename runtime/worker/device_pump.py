@@ -4,9 +4,10 @@ import contextlib
 import time
 from typing import Any
 
-from ..chunk import Chunk, Gap
+from ..chunk import Chunk
 from ..errors import DeviceError
 from ..node import Device
+from ..open_gaps import OpenGaps
 from ..runner import Emission
 from ..transport.lsl import local_clock
 from .pump import STEP_TIMEOUT_S, Pump
@@ -25,9 +26,10 @@ class DevicePump(Pump):
         self._retry_at, self._retry_delay = 0.0, FIRST_RETRY_S
         self._trouble = ""
         self._is_flowing = False
-        self._open_gaps: dict[str, tuple[float, str]] = {}
+        stamps = {port: output.last_stamp for port, output in station.outputs.items()}
+        self._gaps = OpenGaps(self.runner, {port: at for port, at in stamps.items() if at is not None})
         station.stop_withholding()
-        self._open_gap("the node was restarted")
+        self._gaps.open("the node was restarted")
 
     def step(self, draining: bool) -> bool:
         if not draining:
@@ -36,7 +38,7 @@ class DevicePump(Pump):
 
     def step_paused(self) -> None:
         # The device is still read, or its buffers would hand over old samples afterwards.
-        self._open_gap("paused")
+        self._gaps.open("paused")
         self._read(keep=False)
 
     def _read(self, keep: bool) -> None:
@@ -57,7 +59,7 @@ class DevicePump(Pump):
             self._retry_delay = min(2 * self._retry_delay, LONGEST_RETRY_S)
             return
         if keep:
-            self.station.call(lambda: self._with_gaps(emissions))
+            self.station.call(lambda: self._gaps.fill(emissions))
 
     def _connect(self) -> bool:
         if not self.runner.is_open:
@@ -72,7 +74,7 @@ class DevicePump(Pump):
 
     def _disconnect(self, reason: str) -> None:
         self._has_begun = self._is_flowing = False
-        self._open_gap(reason)
+        self._gaps.open(reason)
         with contextlib.suppress(DeviceError):
             self.runner.close()
 
@@ -94,27 +96,8 @@ class DevicePump(Pump):
         self._heard_at, self._is_flowing = time.monotonic(), True
         self._trouble, self._retry_delay = "", FIRST_RETRY_S
 
-    def _open_gap(self, reason: str) -> None:
-        main = next(iter(self.station.outputs))
-        for name, output in self.station.outputs.items():
-            since = output.last_stamp
-            if since is not None and (name == main or output.journal.stream.rate):
-                self._open_gaps.setdefault(name, (since, reason))
-
-    def _with_gaps(self, emissions: list[Emission]) -> list[Emission]:
-        """A gap ends at the next sample, so it can be sent only with that sample."""
-        result: list[Emission] = []
-        for name, item in emissions:
-            if isinstance(item, Chunk) and name in self._open_gaps:
-                since, reason = self._open_gaps.pop(name)
-                result.append((name, Gap(since, item.times.item(0), reason)))
-            if isinstance(item, Chunk) or name not in self._open_gaps:
-                result.append((name, item))
-        return result
-
     def finish(self) -> None:
-        unended = [(name, Gap(since, local_clock(), why)) for name, (since, why) in self._open_gaps.items()]
-        self.station.call(lambda: list(unended))
+        self.station.call(lambda: self._gaps.end(local_clock()))
         if self.runner.is_open:
             super().finish()
 
