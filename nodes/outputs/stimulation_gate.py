@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from ...drivers.stimulator import Trigger, TriggerError
+from .stimulation_fpga import FpgaTrigger
 from .stimulation_ledger import Ledger
 from .stimulation_rules import Decision, History, Outcome, Rules, is_stale, judge, wire_free_at
 
@@ -82,7 +83,11 @@ class Gate:
         if is_stale(rules, decision.stamp, self._now()):
             return replace(decision, outcome=Outcome.STALE)
         try:
-            trigger.fire()
+            if not isinstance(trigger, FpgaTrigger):
+                trigger.fire()
+            elif not trigger.fire_by(decision.stamp + (rules.max_age_s or math.inf)):
+                # Another process does the write, so the event can go stale on its way there.
+                return replace(decision, outcome=Outcome.STALE)
         except TriggerError as error:
             self._on_fault(str(error))
             decision = replace(decision, outcome=Outcome.FAULT)

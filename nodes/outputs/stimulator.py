@@ -7,12 +7,14 @@ from pydantic import Field
 
 from ...drivers.stimulator import LONGEST_PULSE_S, ByteTrigger, LineTrigger, Train, Trigger, TriggerError
 from ...runtime import Chunk, DeviceError, Duration, Gap, Node, NodeError, command
+from .stimulation_fpga import FpgaTrigger, find_owner, line_settings
 from .stimulation_gate import Gate
 from .stimulation_ledger import Ledger
 from .stimulation_rules import Decision, History, Rules
 
 # How long one chunk may wait for the wire, and so how long it may keep a `disarm` waiting.
 LONGEST_WAIT_S = 0.1
+TRAIN_PARAMETERS = ("pulse_width", "pulse_count", "pulse_interval")
 
 
 class Stimulator(Node):
@@ -25,10 +27,13 @@ class Stimulator(Node):
     outputs = {"events": "events"}
     adjustable = ("refractory", "max_age", "max_count")
 
-    backend: Literal["dry_run", "serial"] = "dry_run"
-    """`dry_run` decides and records, and sends nothing. `serial` fires through `port`, once armed."""
+    backend: Literal["dry_run", "serial", "fpga"] = "dry_run"
+    """`dry_run` decides and records, and sends nothing. Once armed, `serial` fires through `port`, and
+    `fpga` pulses the line of an fpga_usb board."""
     port: str | None = None
     """A serial port such as /dev/ttyUSB0 or COM3, or a pyserial URL."""
+    device: str | None = None
+    """For `fpga`: the fpga_usb node whose line to pulse. By default, the only one."""
     labels: Annotated[list[str], Field(min_length=1)] = ["seizure"]
     """The events to act on. Others are ignored."""
     refractory: Duration = 10.0
@@ -48,7 +53,7 @@ class Stimulator(Node):
     line: Literal["rts", "dtr"] | None = None
     """Pulse this modem line instead of sending a byte. Software then times the pulses."""
     pulse_width: Annotated[Duration, Field(ge=0.001, le=LONGEST_PULSE_S)] = 0.01
-    """How long `line` is high for each pulse, from 1 ms to 1 s."""
+    """How long `line`, or the board's line, is high for each pulse, from 1 ms to 1 s."""
     pulse_count: Annotated[int, Field(ge=1, le=1000)] = 1
     """The pulses on `line` for each stimulation. A train may last up to 10 s."""
     pulse_interval: Duration = 0.1
@@ -75,13 +80,28 @@ class Stimulator(Node):
             self.notice(f"this is a dry run: nothing is sent to {self.port} without `backend: serial`")
 
     def _check_stimulus(self) -> None:
-        for name in ("trigger_byte",) if self.line else ("pulse_width", "pulse_count", "pulse_interval"):
+        if self.backend == "fpga":
+            self._refuse_unused("port", "baud_rate", "trigger_byte", "line", "pulse_count", "pulse_interval")
+            self._check_refractory(self.pulse_width)
+            return
+        if self.backend == "serial":
+            self._refuse_unused("device")
+        # A dry run may be a rehearsal for the board that it names.
+        train = ("pulse_count", "pulse_interval") if self.device else TRAIN_PARAMETERS
+        for name in ("trigger_byte",) if self.line else train:
             if getattr(self, name) != getattr(Stimulator, name):
                 fix = "Remove one of them" if self.line else "Add `line: rts` or `line: dtr`, or remove it"
                 raise NodeError(
                     f"{name} has no effect {'with' if self.line else 'without'} `line`. {fix}", name
                 )
-        duration = self._train().duration_s if self.line else 0.0
+        self._check_refractory(self._train().duration_s if self.line else 0.0)
+
+    def _refuse_unused(self, *names: str) -> None:
+        for name in names:
+            if getattr(self, name) != getattr(Stimulator, name):
+                raise NodeError(f"{name} has no effect with `backend: {self.backend}`. Remove it", name)
+
+    def _check_refractory(self, duration: float) -> None:
         if self.backend != "dry_run" and self.refractory <= duration:
             raise NodeError(
                 f"with a refractory time of {self.refractory:g} s, one stimulation could run into the next. "
@@ -90,7 +110,9 @@ class Stimulator(Node):
             )
 
     def _check_real_backend(self) -> None:
-        if not self.port:
+        if self.backend == "fpga":
+            find_owner(self.context, self.device)
+        elif not self.port:
             raise NodeError(
                 "the serial backend needs a port. Add `port`, such as /dev/ttyUSB0 or COM3", "port"
             )
@@ -145,6 +167,8 @@ class Stimulator(Node):
             self.notice(f"disarmed {when}. To let it fire: lslgraph send {context.node} arm")
 
     def _open_trigger(self) -> Trigger:
+        if self.backend == "fpga":
+            return FpgaTrigger(self.context, find_owner(self.context, self.device), self._line_settings)
         assert self.port
         try:
             if self.line:
@@ -152,6 +176,10 @@ class Stimulator(Node):
             return ByteTrigger(self.port, self.baud_rate, self.trigger_byte)
         except TriggerError as error:
             raise DeviceError(str(error), "port") from None
+
+    def _line_settings(self) -> list[int] | None:
+        left = None if self.max_count is None else self.max_count - self.history.count
+        return line_settings(self.pulse_width, self.refractory, left) if self.armed else None
 
     def process(self, chunk: Chunk) -> Chunk:
         max_age = self.max_age if self.context.real_time else None
@@ -238,6 +266,12 @@ class Stimulator(Node):
 
     def status(self) -> dict[str, Any]:
         status = {"armed": self.armed, "backend": self._backend, "count": self.history.count}
+        if (
+            self.backend == "fpga"
+            and isinstance(trigger := self._gate.trigger, FpgaTrigger)
+            and trigger.trouble
+        ):
+            status["line_trouble"] = trigger.trouble
         return status | {"fault": self.fault} if self.fault else status
 
     def finish(self) -> Chunk:

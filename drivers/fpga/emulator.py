@@ -1,0 +1,184 @@
+"""The board as its bytes show it: converters on a simulated subject, and the stimulator line."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from ..eeg.positions import spiral
+from ..eeg.simulation import Contact, Seizure, SimulatedEeg
+from . import protocol
+from .codec import decode_command, encode_frames
+from .protocol import FULL_SCALE, GAINS, PACKET_BYTES, RATES, Flag, Layout, Opcode
+
+BACKLOG_S = 2.0
+"""How much the board and the host's pending reads hold between them."""
+
+
+class Line:
+    """The stimulator line, with the guards that it keeps whatever the host does."""
+
+    def __init__(self) -> None:
+        self.width_s, self.refractory_s, self.allowed = 0.0, 0.0, 0
+        self._armed_until = self._rose_at = self._falls_at = -math.inf
+
+    def is_armed(self, now: float) -> bool:
+        return now < self._armed_until
+
+    def is_high(self, now: float) -> bool:
+        return self.is_armed(now) and now < self._falls_at
+
+    def obey(self, opcode: int, value: int, now: float) -> bool:
+        if not self.is_armed(now):
+            self._falls_at = -math.inf  # arming again must not resume a pulse
+        match opcode:
+            case Opcode.ARM if value == 0:
+                self._armed_until = now + protocol.HEARTBEAT_TIMEOUT_S
+            case Opcode.HEARTBEAT if self.is_armed(now):
+                self._armed_until = now + protocol.HEARTBEAT_TIMEOUT_S
+            case Opcode.DISARM:
+                self._armed_until = -math.inf
+            case Opcode.FIRE if self._may_fire(now):
+                self._rose_at, self._falls_at = now, now + self.width_s
+                self.allowed -= 1
+            case Opcode.PULSE_WIDTH if 0 < value <= protocol.LONGEST_PULSE_US:
+                self.width_s = value / 1e6
+            case Opcode.PULSE_LIMIT if value <= protocol.LARGEST_SETTING:
+                self.allowed = value
+            case Opcode.REFRACTORY if value <= protocol.LARGEST_SETTING:
+                self.refractory_s = value / 1e3
+            case _:
+                return False
+        return True
+
+    def _may_fire(self, now: float) -> bool:
+        has_rested = now >= max(self._falls_at, self._rose_at + self.refractory_s)
+        return self.is_armed(now) and has_rested and self.allowed > 0 and self.width_s > 0
+
+
+class FpgaEmulator:
+    """Times are seconds from power-on. In each of `stalls`, (start, length), frames are lost to overflow.
+
+    It has no detector: it reports a detection at each of `detections`.
+    """
+
+    def __init__(
+        self,
+        now: float,
+        *,
+        seed: int = 0,
+        seizure: Seizure | None = None,
+        drift: float = 0.0,
+        left_streaming: bool = False,
+        stalls: Sequence[tuple[float, float]] = (),
+        detections: Sequence[float] = (),
+    ) -> None:
+        self.layout, self.line, self.detector_map = Layout(), Line(), 0
+        self._power_on, self._seed, self._seizure, self._pace = now, seed, seizure, 1 + drift
+        self._stalls, self._detection_times = stalls, np.sort(np.asarray(detections, dtype=np.float64))
+        self._subject: SimulatedEeg | None = None
+        self._sequence, self._refused = 0, False
+        self._unsent = bytearray()
+        if left_streaming:
+            self.layout = Layout(16, 1000, 1)
+            self._start(123_456, now - 0.1)
+
+    def _start(self, counter: int, now: float) -> None:
+        electrodes = self.layout.channels // 2
+        self._subject = SimulatedEeg(
+            np.repeat(spiral(electrodes), 2, axis=0),
+            self.layout.rate,
+            [Contact.MIDDLE_RING, Contact.OUTER_RING] * electrodes,
+            seed=self._seed,
+            seizure=self._seizure,
+        )
+        self._first_counter, self._started = counter, now - self._power_on
+        self._blocks = self._overflows = self._pulses = self._pulses_told = 0
+
+    def receive(self, data: bytes, now: float) -> None:
+        self._convert(now)
+        for at in range(0, len(data), PACKET_BYTES):
+            if command := decode_command(data[at : at + PACKET_BYTES]):
+                self._sequence = command.sequence
+                self._refused = not self._obey(command.opcode, command.value, now)
+
+    def _obey(self, opcode: int, value: int, now: float) -> bool:
+        is_stopped = self._subject is None
+        most_converters = protocol.MOST_CHANNELS // protocol.CONVERTER_CHANNELS
+        match opcode:
+            case Opcode.STOP:
+                self._subject = None
+                self.line.obey(Opcode.DISARM, 0, now)
+            case Opcode.START if is_stopped and value % 2 == 0 and value < protocol.COUNTER_MODULUS:
+                self._start(value, now)
+            case Opcode.CHANNELS if is_stopped and 1 <= value <= most_converters:
+                self.layout = replace(self.layout, channels=value * protocol.CONVERTER_CHANNELS)
+            case Opcode.RATE if is_stopped and value < len(RATES):
+                self.layout = replace(self.layout, rate=RATES[value])
+            case Opcode.GAIN if is_stopped and value < len(GAINS):
+                self.layout = replace(self.layout, gain=GAINS[value])
+            case Opcode.DETECTOR_MAP:
+                self.detector_map = value
+            case Opcode.ARM | Opcode.FIRE if is_stopped:
+                return False
+            case _:
+                is_obeyed = self.line.obey(opcode, value, now)
+                if is_obeyed and opcode == Opcode.FIRE:
+                    self._pulses += 1
+                return is_obeyed
+        return True
+
+    def output(self, now: float) -> bytes:
+        self._convert(now)
+        data, self._unsent = bytes(self._unsent), bytearray()
+        return data
+
+    def _convert(self, now: float) -> None:
+        """Make the frames that are due. A block is a frame, or the two frames of one scan."""
+        if self._subject is None:
+            return
+        layout = self.layout
+        each, parts = layout.scans_per_frame, layout.frames_per_scan
+        block_s = each / (layout.rate * self._pace)
+        due = int((now - self._power_on - self._started) / block_s)
+        if due <= self._blocks:
+            return
+        first = max(self._blocks, due - int(BACKLOG_S / block_s))
+        self._overflows += (first - self._blocks) * parts
+        self._blocks = due
+
+        borders = self._started + np.arange(first, due + 1) * block_s
+        ends = np.repeat(borders[1:], parts)
+        is_lost = np.zeros(len(ends), bool)
+        for start, length in self._stalls:
+            is_lost |= (start <= ends) & (ends < start + length)
+        overflows = self._overflows + is_lost.cumsum()
+        self._overflows = int(overflows[-1])
+
+        detections = np.searchsorted(self._detection_times, np.r_[self._started, borders[0], ends])
+        flags = np.where(np.diff(detections[1:]) > 0, Flag.DETECTED.value, 0) | self._flags(now)
+        flags[0] |= Flag.FIRED.value * (self._pulses != self._pulses_told)
+        self._pulses_told = self._pulses
+
+        sample = max(0, round(self._started * layout.rate)) + first * each
+        counts = self._subject.samples(sample, sample + (due - first) * each) / layout.microvolts_per_count
+        data = encode_frames(
+            layout,
+            counts.round().clip(-FULL_SCALE, FULL_SCALE - 1),
+            self._first_counter + first * parts,
+            overflows=overflows,
+            sequence=self._sequence,
+            flags=flags,
+            detections=detections[2:] - detections[0],
+            pulses=self._pulses % 2**16,
+        )
+        self._unsent += np.frombuffer(data, np.uint8).reshape(-1, PACKET_BYTES)[~is_lost].tobytes()
+
+    def _flags(self, now: float) -> int:
+        states = {
+            Flag.ARMED: self.line.is_armed(now),
+            Flag.LINE_HIGH: self.line.is_high(now),
+            Flag.REFUSED: self._refused,
+        }
+        return sum(flag.value for flag, is_set in states.items() if is_set)

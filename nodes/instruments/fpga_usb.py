@@ -1,0 +1,260 @@
+"""The `fpga_usb` node. docs/instruments/fpga.md describes the board and its protocol."""
+
+import dataclasses
+import itertools
+import math
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import BaseModel, Field
+
+from ...drivers.device_clock import DeviceClock
+from ...drivers.eeg.simulation import Seizure
+from ...drivers.fpga import protocol
+from ...drivers.fpga.codec import Command, Decoder, Tally, encode_command
+from ...drivers.fpga.emulator import FpgaEmulator
+from ...drivers.fpga.protocol import Flag, Layout, Opcode
+from ...drivers.link import Link, LinkError
+from ...runtime import Chunk, DeviceError, Duration, Gap, NodeError, Output, Stream
+from ...runtime.errors import hint
+from ...runtime.node import Emitted
+from ...runtime.params import STRICT_KEYS
+from ..signal.common import Labels
+from .instrument import EmulatorSettings, Instrument
+
+QUIET_S, LONGEST_DRAIN_S = 0.1, 2.0
+CONFIRMATION_S = 0.5
+CLOCK_TOLERANCE = 0.005
+UsbId = Annotated[int, Field(ge=0, le=0xFFFF)]
+
+
+class Stall(BaseModel):
+    model_config = STRICT_KEYS
+
+    at: Duration
+    duration: Duration = 1.0
+
+
+class FpgaEmulatorSettings(EmulatorSettings):
+    seizure_at: Duration | None = None
+    seizure_length: Annotated[Duration, Field(gt=0)] = 20.0
+    detections: list[Duration] = []
+    overflows: list[Stall] = []
+    drift_ppm: Annotated[float, Field(ge=-5000, le=5000)] = 0.0
+    left_streaming: bool = False
+
+
+class FpgaUsb(Instrument):
+    """EEG from a chain of ADS1299 converters behind an FPGA and a USB bridge, in microvolts.
+
+    `markers` carries `seizure` from the on-board detector and `pulse` from the board's stimulator line.
+    """
+
+    outputs = {"signal": "signal", "markers": "events"}
+    adjustable = ("rate", "gain", "detector_channels")
+    services = ("hold_line", "fire_line", "release_line")
+
+    channels: Annotated[int, Field(ge=8, le=protocol.MOST_CHANNELS, multiple_of=8)] = 8
+    """Eight for each converter, up to 256. A tripolar electrode takes two."""
+    rate: Literal[250, 500, 1000, 2000, 4000, 8000, 16000] = 250
+    """Samples a second. A change starts the nodes downstream afresh."""
+    gain: Literal[1, 2, 4, 6, 8, 12, 24] = 24
+    """Of every channel. Full scale is 4.5 V over the gain. A change leaves a short gap."""
+    labels: Labels | None = None
+    """A name for each channel. By default ch1, ch2 and so on."""
+    detector_channels: Labels | None = None
+    """The labels of the channels that the on-board detector may use. By default, all."""
+    vendor_id: UsbId = protocol.VENDOR_ID
+    """The board's USB vendor id."""
+    product_id: UsbId = protocol.PRODUCT_ID
+    """The board's USB product id."""
+    serial_number: str | None = None
+    """Picks one of several boards."""
+    emulator: FpgaEmulatorSettings = FpgaEmulatorSettings()
+    """What the emulated board does under --sim."""
+
+    _is_streaming = False
+
+    def describe(self) -> Stream:
+        labels = self._labels()
+        if len(labels) != self.channels:
+            raise NodeError(
+                f"there are {len(labels)} labels for {self.channels} channels. Give one for each", "labels"
+            )
+        for label in self.detector_channels or ():
+            if label not in labels:
+                raise NodeError(f"there is no channel '{label}'. {hint(label, labels)}", "detector_channels")
+        return Stream.signal(labels, self.rate).replace(format="float32")
+
+    def _labels(self) -> list[str]:
+        return [f"ch{n + 1}" for n in range(self.channels)] if self.labels is None else self.labels
+
+    def _detector_map(self) -> int:
+        used = self.detector_channels
+        return sum(1 << bit for bit, label in enumerate(self._labels()) if used is None or label in used)
+
+    def setup(self) -> None:
+        self.tally = Tally()
+
+    def connect(self) -> Link:
+        from ...drivers.usb_link import UsbLink
+
+        return UsbLink(
+            self.vendor_id,
+            self.product_id,
+            protocol.IN_ENDPOINT,
+            protocol.OUT_ENDPOINT,
+            Layout(self.channels, self.rate).bytes_per_second,
+            self.serial_number,
+        )
+
+    def power_on(self, now: float) -> FpgaEmulator:
+        settings = self.emulator
+        onset = settings.seizure_at
+        return FpgaEmulator(
+            now,
+            seed=settings.seed,
+            seizure=None if onset is None else Seizure(onset, settings.seizure_length),
+            drift=settings.drift_ppm / 1e6,
+            left_streaming=settings.left_streaming,
+            stalls=[(stall.at, stall.duration) for stall in settings.overflows],
+            detections=settings.detections,
+        )
+
+    def prepare(self, link: Link) -> None:
+        layout = Layout(self.channels, self.rate, self.gain)
+        self._decoder = Decoder(layout, tally=self.tally)
+        self._clock = DeviceClock(1 / self.rate, CLOCK_TOLERANCE)
+        self._newest: tuple[int, float] | None = None
+        self._ready: list[Emitted] = []
+        self._sequence, self._has_warned = 0, False
+        self._line_holder, self._line_settings, self._line_held_until = "", [], -math.inf
+
+        self.stop(link)
+        deadline = self.context.now() + LONGEST_DRAIN_S
+        while link.read(QUIET_S):
+            if self.context.now() > deadline:
+                raise LinkError(
+                    f"{link.describe()} goes on sending after a stop command. "
+                    "Check its gateware, and switch it off and on"
+                )
+        self._send(link, Opcode.CHANNELS, layout.converters)
+        self._send(link, Opcode.RATE, protocol.RATES.index(self.rate))
+        self._send(link, Opcode.GAIN, protocol.GAINS.index(self.gain))
+
+    def start(self, link: Link) -> None:
+        self._send(link, Opcode.DETECTOR_MAP, self._detector_map())
+        self._send(link, Opcode.START, protocol.FIRST_COUNTER)
+        self._is_streaming = True
+
+    def stop(self, link: Link) -> None:
+        self._is_streaming = False
+        self._send(link, Opcode.STOP)
+
+    def _send(self, link: Link, opcode: Opcode, value: int = 0) -> None:
+        self._sequence = (self._sequence + 1) % 256
+        link.write(encode_command(Command(opcode, value, self._sequence)))
+
+    def on_change(self, names: set[str]) -> None:
+        if names != {"detector_channels"}:
+            self.context.reopen = True
+        elif self._is_streaming:
+            try:
+                with self.talking() as link:
+                    self._send(link, Opcode.DETECTOR_MAP, self._detector_map())
+            except DeviceError:
+                self.context.reopen = True  # starting sends the map
+
+    def receive(self, data: bytes, arrival: float) -> Output:
+        self._decode(data, arrival)
+        ready, self._ready = self._ready, []
+        return ready
+
+    def _decode(self, data: bytes, arrival: float) -> None:
+        decoder, overflows, bad_status = self._decoder, self.tally.overflows, self.tally.bad_status
+        scans, counts, events = decoder.feed(data)
+        if decoder.went_back:
+            raise LinkError("the board's frame counter went back. Is another program using the board?")
+        if self.tally.bad_status > bad_status and not self._has_warned:
+            self._has_warned = True
+            advice = f"Check that the chain has {decoder.layout.converters}, and its wiring"
+            self.log("warning", message=f"a converter's status word is wrong: distrust its samples. {advice}")
+        if len(scans):
+            scale = np.float32(decoder.layout.microvolts_per_count)
+            chunk = Chunk(np.multiply(counts, scale, dtype=np.float32), self._clock.stamps(scans, arrival))
+            has_overflowed = self.tally.overflows > overflows
+            self._queue(chunk, scans, "the board's FIFO overflowed" if has_overflowed else "frames were lost")
+        if events:
+            scan, stamp = self._newest or (events[-1][0], arrival)
+            times = [stamp + (at - scan) / decoder.layout.rate for at, _ in events]
+            self._ready.append({"markers": Chunk.events(times, [label for _, label in events])})
+
+    def _queue(self, chunk: Chunk, scans: NDArray[np.int64], reason: str) -> None:
+        """Cut the chunk where scans are missing."""
+        first, last = int(scans[0]), int(scans[-1])
+        if self._newest and first != self._newest[0] + 1:
+            self._ready.append(Gap(self._newest[1], chunk.times.item(0), reason))
+        cuts = [] if last - first < len(scans) else (np.flatnonzero(np.diff(scans) > 1) + 1).tolist()
+        for start, stop in itertools.pairwise([0, *cuts, len(scans)]):
+            if start:
+                self._ready.append(Gap(chunk.times.item(start - 1), chunk.times.item(start), reason))
+            self._ready.append(chunk[start:stop])
+        self._newest = last, chunk.times.item(-1)
+
+    def status(self) -> dict[str, Any]:
+        status = dataclasses.asdict(self.tally)
+        if self._is_streaming:
+            flags = self._decoder.flags
+            detector = "training" if Flag.TRAINING in flags else "on" if Flag.WATCHING in flags else "off"
+            status |= {"line": "armed" if Flag.ARMED in flags else "disarmed", "detector": detector}
+        return status
+
+    def hold_line(self, holder: str, deadline: float, settings: list[int]) -> bool:
+        """Arm the line or keep it armed, unless the deadline has passed.
+
+        `settings` are the values of PULSE_WIDTH, REFRACTORY and PULSE_LIMIT. Only this sends heartbeats, so
+        the line does not outlive its holder.
+        """
+        now = self.context.now()
+        if now > deadline:
+            return False
+        if not self._is_streaming:
+            raise NodeError("the board is not streaming")
+        is_held = now < self._line_held_until
+        if is_held and holder != self._line_holder:
+            raise NodeError(f"its line is in use by '{self._line_holder}'. Give each stimulator a board")
+        # Well short of the timeout, so that a heartbeat cannot reach a line that has just disarmed itself.
+        is_fresh = now < self._line_held_until - protocol.HEARTBEAT_TIMEOUT_S / 2
+        with self.talking() as link:
+            if not is_held or settings != self._line_settings:
+                opcodes = Opcode.PULSE_WIDTH, Opcode.REFRACTORY, Opcode.PULSE_LIMIT
+                for opcode, value in zip(opcodes, settings, strict=True):
+                    self._send(link, opcode, value)
+            self._send(
+                link, Opcode.HEARTBEAT if is_fresh and Flag.ARMED in self._decoder.flags else Opcode.ARM
+            )
+        self._line_holder, self._line_settings = holder, settings
+        self._line_held_until = now + protocol.HEARTBEAT_TIMEOUT_S
+        return True
+
+    def fire_line(self, holder: str, deadline: float, settings: list[int]) -> bool:
+        """True once the board has confirmed a pulse; False, with nothing fired, after the deadline."""
+        if not self.hold_line(holder, deadline, settings) or self.context.now() > deadline:
+            return False
+        with self.talking() as link:
+            self._send(link, Opcode.FIRE)
+            give_up_at = self.context.now() + CONFIRMATION_S
+            while self._decoder.sequence != self._sequence:
+                if (left_s := give_up_at - self.context.now()) <= 0:
+                    raise NodeError(f"the board did not confirm the pulse within {CONFIRMATION_S:g} s")
+                self._decode(link.read(left_s), self.context.now())
+        if Flag.REFUSED in self._decoder.flags:
+            raise NodeError("the board refused the pulse: its line is disarmed, refractory or at its limit")
+        return True
+
+    def release_line(self, holder: str) -> None:
+        if holder == self._line_holder:
+            self._line_held_until = -math.inf
+            with self.talking() as link:
+                self._send(link, Opcode.DISARM)

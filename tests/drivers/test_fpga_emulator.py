@@ -1,0 +1,25 @@
+from lslgraph.drivers.fpga.codec import Command, Decoder, encode_command
+from lslgraph.drivers.fpga.emulator import FpgaEmulator, Line
+from lslgraph.drivers.fpga.protocol import Flag, Layout, Opcode
+
+
+def test_the_line_keeps_its_own_guards():
+    line = Line()
+    assert line.obey(Opcode.ARM, 0, 0) and not line.obey(Opcode.FIRE, 0, 0)
+    for opcode, value in {Opcode.PULSE_WIDTH: 100_000, Opcode.REFRACTORY: 300, Opcode.PULSE_LIMIT: 2}.items():
+        assert line.obey(opcode, value, 0)
+    assert [line.obey(Opcode.FIRE, 0, now) for now in (0, 0.2, 0.4, 0.8)] == [True, False, True, False]
+    line.obey(Opcode.PULSE_LIMIT, 5, 0.8)
+    assert line.obey(Opcode.HEARTBEAT, 0, 0.9) and line.obey(Opcode.FIRE, 0, 1.85)
+    assert line.is_high(1.89) and not line.is_high(1.91)
+    assert not line.obey(Opcode.HEARTBEAT, 0, 1.91)
+    assert line.obey(Opcode.ARM, 0, 1.92) and not line.is_high(1.92)
+    assert not line.obey(Opcode.FIRE, 0, 3)
+
+
+def test_a_streaming_board_refuses_settings_and_overflows_when_unread():
+    board, decoder = FpgaEmulator(0), Decoder(Layout(), 0)
+    board.receive(encode_command(Command(Opcode.START)) + encode_command(Command(Opcode.GAIN, 0, 9)), 0)
+    decoder.feed(board.output(3.001))
+    assert (decoder.sequence, decoder.flags) == (9, Flag.REFUSED)
+    assert (decoder.tally.frames, decoder.tally.lost_frames, decoder.tally.overflows) == (500, 250, 250)
