@@ -5,7 +5,7 @@ else
 BIN := .venv/bin
 endif
 
-.PHONY: demo test lint chaos bench-restart clean
+.PHONY: demo test lint chaos bench-restart bench-instruments clean
 
 demo: .venv/run.installed
 	$(BIN)/lslgraph demo
@@ -24,6 +24,9 @@ chaos: .venv/test.installed
 
 bench-restart: .venv/test.installed
 	PYTHONPATH=tests $(BIN)/python benchmarks/restart.py
+
+bench-instruments: .venv/test.installed
+	PYTHONPATH=tests $(BIN)/python benchmarks/instruments.py
 
 clean:
 	rm -rf .venv build *.egg-info

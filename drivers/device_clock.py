@@ -31,6 +31,13 @@ class DeviceClock:
         self._drift = 0.0
         self._anchor: tuple[float, float] | None = None
 
+    def start(self, now: float) -> None:
+        """The device has just been told to count from zero.
+
+        Anchored on the first arrival instead, stamps would lie in the future for a while if that came late.
+        """
+        self._anchor = -self._tick_s, now
+
     def stamps(self, ticks: ArrayLike, arrival: float) -> NDArray[np.float64]:
         """Stamps for rising counts, the last of which reached the host at `arrival`."""
         device = np.asarray(ticks, dtype=np.float64) * self._tick_s

@@ -109,11 +109,10 @@ class Ad7656Usb(Instrument):
                 raise LinkError("the sampler does not stop. Check its firmware, or switch it off and on")
         link.write(protocol.configure(self._settings))
 
-    def start(self, link: Link) -> None:
+    def start_device(self, link: Link) -> None:
         self._guard = AlignmentGuard(self._settings, self.context.now())
         link.write(protocol.START)
-        # Anchored on the first read instead, stamps would lie in the future if that read came late.
-        self._clock.stamps([-1], self.context.now())
+        self._clock.start(self.context.now())
 
     def receive(self, data: bytes, arrival: float) -> Output:
         assert self._guard is not None, "begin() comes before read()"
@@ -142,7 +141,7 @@ class Ad7656Usb(Instrument):
             self._counts["clipped_samples"] += int(np.count_nonzero((counts == lowest) | (counts == highest)))
         return output
 
-    def stop(self, link: Link) -> None:
+    def stop_device(self, link: Link) -> None:
         if self._guard:
             self._counts["discarded_bytes"] += self._guard.held_bytes
         link.write(protocol.STOP)

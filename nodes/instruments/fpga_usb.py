@@ -16,6 +16,7 @@ from ...drivers.fpga.codec import Command, Decoder, Tally, encode_command
 from ...drivers.fpga.emulator import FpgaEmulator
 from ...drivers.fpga.protocol import Flag, Layout, Opcode
 from ...drivers.link import Link, LinkError
+from ...drivers.usb_link import QUIET_S, UsbLink
 from ...runtime import Chunk, DeviceError, Duration, Gap, NodeError, Output, Stream
 from ...runtime.errors import hint
 from ...runtime.node import Emitted
@@ -23,7 +24,7 @@ from ...runtime.params import STRICT_KEYS
 from ..signal.common import Labels
 from .instrument import EmulatorSettings, Instrument
 
-QUIET_S, LONGEST_DRAIN_S = 0.1, 2.0
+LONGEST_DRAIN_S = 2.0
 CONFIRMATION_S = 0.5
 CLOCK_TOLERANCE = 0.005
 UsbId = Annotated[int, Field(ge=0, le=0xFFFF)]
@@ -98,8 +99,6 @@ class FpgaUsb(Instrument):
         self.tally = Tally()
 
     def connect(self) -> Link:
-        from ...drivers.usb_link import UsbLink
-
         return UsbLink(
             self.vendor_id,
             self.product_id,
@@ -131,7 +130,7 @@ class FpgaUsb(Instrument):
         self._sequence, self._has_warned = 0, False
         self._line_holder, self._line_settings, self._line_held_until = "", [], -math.inf
 
-        self.stop(link)
+        self.stop_device(link)
         deadline = self.context.now() + LONGEST_DRAIN_S
         while link.read(QUIET_S):
             if self.context.now() > deadline:
@@ -143,12 +142,13 @@ class FpgaUsb(Instrument):
         self._send(link, Opcode.RATE, protocol.RATES.index(self.rate))
         self._send(link, Opcode.GAIN, protocol.GAINS.index(self.gain))
 
-    def start(self, link: Link) -> None:
+    def start_device(self, link: Link) -> None:
         self._send(link, Opcode.DETECTOR_MAP, self._detector_map())
         self._send(link, Opcode.START, protocol.FIRST_COUNTER)
+        self._clock.start(self.context.now())
         self._is_streaming = True
 
-    def stop(self, link: Link) -> None:
+    def stop_device(self, link: Link) -> None:
         self._is_streaming = False
         self._send(link, Opcode.STOP)
 

@@ -39,6 +39,8 @@ class Instrument(Device):
     is_serial: ClassVar[bool] = False
     """`lslgraph emulate` can serve it on a pseudo-terminal."""
 
+    _link: Link | None = None
+
     def make_bench(self, now: float) -> Bench:
         settings: EmulatorSettings = vars(self)["emulator"]
         return Bench(self.power_on, [Fault(**fault.model_dump()) for fault in settings.faults], now)
@@ -52,14 +54,14 @@ class Instrument(Device):
 
     def open(self) -> None:
         with _as_device_error(), contextlib.ExitStack() as undo:
-            self._link: Link | None = self.open_link()
+            self._link = self.open_link()
             undo.callback(self._drop_link)
             self.prepare(self._link)
             undo.pop_all()
 
     def begin(self) -> None:
         with self.talking() as link:
-            self.start(link)
+            self.start_device(link)
 
     def read(self, timeout: float) -> Output:
         with self.talking() as link:
@@ -68,7 +70,7 @@ class Instrument(Device):
     def close(self) -> None:
         try:
             with contextlib.suppress(DeviceError), self.talking() as link:
-                self.stop(link)
+                self.stop_device(link)
         finally:
             self._drop_link()
 
@@ -97,14 +99,14 @@ class Instrument(Device):
         """Bring the device from any state to a configured rest. Attributes created here are not saved."""
         raise NotImplementedError
 
-    def start(self, link: Link) -> None:
+    def start_device(self, link: Link) -> None:
         raise NotImplementedError
 
     def receive(self, data: bytes, arrival: float) -> Output:
         """Decode what has arrived, which may be nothing."""
         raise NotImplementedError
 
-    def stop(self, link: Link) -> None:
+    def stop_device(self, link: Link) -> None:
         raise NotImplementedError
 
 

@@ -1,7 +1,6 @@
 """The modular fNIRS mainboard, over a serial or Bluetooth serial port."""
 
 import collections
-import contextlib
 import dataclasses
 from collections.abc import Iterator, Mapping
 from typing import Annotated, Any
@@ -16,7 +15,7 @@ from ...drivers.nirs.emulator import NirsEmulator, Setup, State
 from ...drivers.nirs.scans import Scan, ScanAssembler, Tally
 from ...drivers.serial_link import SerialLink
 from ...drivers.serial_port import ports_present
-from ...runtime import Chunk, DeviceError, Duration, Gap, NodeError, Stream, command
+from ...runtime import Chunk, Duration, Gap, NodeError, Stream, command
 from ...runtime.node import Emitted
 from .instrument import EmulatorSettings, Instrument
 
@@ -125,19 +124,14 @@ class NirsSerial(Instrument):
         self._rates[frozenset(self.channels), self.speed_mode] = self._rate
         self._normal_packet_rate = survey.packet_rate / (2 if self.speed_mode else 1)
 
-    # `start` and `stop` are commands here, so `begin` and `close` cannot call them as Instrument's do.
-    def begin(self) -> None:
+    def start_device(self, link: Link) -> None:
         # The runtime marks the gap across a reconnection.
         self._has_begun, self._gap_reason = True, self._gap_reason if self._is_resting else ""
         self._go()
 
-    def close(self) -> None:
+    def stop_device(self, link: Link) -> None:
         self._has_begun = False
-        try:
-            with contextlib.suppress(DeviceError):
-                self._rest(codec.STOP)
-        finally:
-            self._drop_link()
+        self._rest(codec.STOP)
 
     @property
     def _is_resting(self) -> bool:
@@ -197,13 +191,13 @@ class NirsSerial(Instrument):
         return {"board": board, "scan_rate": self._scan_rate(), **dataclasses.asdict(self._tally)}
 
     @command
-    def start(self) -> None:  # pyright: ignore[reportIncompatibleMethodOverride]
+    def start(self) -> None:
         """Scan again after `stop`."""
         self._is_stopped = self._is_paused = False
         self._go()
 
     @command
-    def stop(self) -> None:  # pyright: ignore[reportIncompatibleMethodOverride]
+    def stop(self) -> None:
         """Stop scanning, which leaves a gap. The node keeps running."""
         self._is_stopped, self._gap_reason = True, "stopped"
         self._rest(codec.STOP)

@@ -115,7 +115,7 @@ class SpikeBluetooth(Instrument):
         self._last_stamp: float | None = None
         self._gap_reason = ""
 
-    def start(self, link: Link) -> None:
+    def start_device(self, link: Link) -> None:
         if not self._is_on:
             return
         now = self.context.now()
@@ -140,7 +140,7 @@ class SpikeBluetooth(Instrument):
             self._last_stamp, self._gap_reason = times.item(-1), ""
         return output
 
-    def stop(self, link: Link) -> None:
+    def stop_device(self, link: Link) -> None:
         link.write(protocol.OFF)
 
     def silence_limit(self) -> float | None:
@@ -160,7 +160,7 @@ class SpikeBluetooth(Instrument):
         if not self._is_on:
             with self.talking() as link:
                 self._is_on = True
-                self.start(link)
+                self.start_device(link)
         return "on"
 
     def status(self) -> Mapping[str, Any]:
