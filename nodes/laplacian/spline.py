@@ -10,6 +10,7 @@ from ...drivers.eeg import positions, rings
 from ...runtime import Channel, Chunk, Node, NodeError, Stream
 from ...runtime.errors import hint
 from ..signal.common import Labels
+from .scalp_channels import is_on_scalp
 from .spherical_spline import Array, directions_from_centre, kernel, laplacian_matrix
 from .units import LAPLACIAN, per_square_cm
 
@@ -96,7 +97,9 @@ class SplineLaplacian(Node):
         columns = [
             column
             for column, label in enumerate(labels)
-            if label not in self.exclude and not rings.is_difference(label)
+            if label not in self.exclude
+            and not rings.is_difference(label)
+            and is_on_scalp(self.input.channels[column])
         ]
         if len(columns) < MIN_ELECTRODES and rings.labelled_pairs(labels):
             raise NodeError(

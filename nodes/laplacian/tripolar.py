@@ -8,8 +8,8 @@ from pydantic import Field
 from ...drivers.eeg import rings
 from ...drivers.eeg.positions import split_label
 from ...runtime import Channel, Chunk, Node, NodeError, Stream
-from ...runtime.errors import MOST_LISTED
 from ..signal.common import Label
+from .scalp_channels import is_on_scalp, listed
 from .units import LAPLACIAN, per_square_cm
 
 NAME_THE_PAIRS = "name them in `pairs`, such as {Cz: [<middle minus disc>, <outer minus disc>]}"
@@ -33,8 +33,7 @@ class TripolarLaplacian(Node):
         used = {column for pair in pairs.values() for column in pair}
         unused = [channel.label for column, channel in enumerate(source) if column not in used]
         if unused and self.pairs is None:
-            listed = ", ".join(unused[:MOST_LISTED]) + (", ..." if len(unused) > MOST_LISTED else "")
-            self.notice(f"channels that are not ring differences are left out: {listed}")
+            self.notice(f"channels that are not ring differences are left out: {listed(unused)}")
         channels = tuple(
             Channel(name, per_square_cm([source[middle], source[outer]]), LAPLACIAN, source[middle].position)
             for name, (middle, outer) in pairs.items()
@@ -59,20 +58,22 @@ class TripolarLaplacian(Node):
             wanted = [label for pair in pairs.values() for label in pair]
             columns = self.input.indices(wanted, "pairs" if self.pairs else None)
             return {name: columns[2 * number : 2 * number + 2] for number, name in enumerate(pairs)}
-        if self._is_discs():
+        scalp = [column for column, channel in enumerate(self.input.channels) if is_on_scalp(channel)]
+        if _are_discs([self.input.channels[column] for column in scalp]):
             raise NodeError(
                 f"the input's channels ({', '.join(labels[:3])}) are disc electrodes, not ring differences. "
                 "Use spline_laplacian for discs, or give a sim_eeg `electrodes: tripolar`. "
                 f"If they are ring differences, {NAME_THE_PAIRS}"
             )
-        if len(labels) % 2:
+        if len(scalp) % 2 or not scalp:
             raise NodeError(
-                f"the input has {len(labels)} channels, but an electrode takes two. "
+                f"the input has {len(scalp)} EEG channels, but an electrode takes two. "
                 f"Keep only the ring differences with a select node, or {NAME_THE_PAIRS}"
             )
-        return {f"tripolar{first // 2 + 1}": [first, first + 1] for first in range(0, len(labels), 2)}
+        return {f"tripolar{first // 2 + 1}": scalp[first : first + 2] for first in range(0, len(scalp), 2)}
 
-    def _is_discs(self) -> bool:
-        """Most channels are at sites of their own, whereas the two of a ring electrode would share one."""
-        sites = {channel.position or split_label(channel.label)[0] for channel in self.input.channels}
-        return 2 * len(sites - {None}) > len(self.input.channels)
+
+def _are_discs(channels: list[Channel]) -> bool:
+    """Most channels are at sites of their own, whereas the two of a ring electrode would share one."""
+    sites = {channel.position or split_label(channel.label)[0] for channel in channels}
+    return 2 * len(sites - {None}) > len(channels)

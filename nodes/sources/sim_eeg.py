@@ -1,11 +1,13 @@
 """A simulated subject."""
 
+import math
 from typing import Annotated, Literal
 
 import numpy as np
-from pydantic import Field
+from pydantic import BaseModel, ConfigDict, Field
 
-from ...drivers.eeg import positions, rings
+from ...drivers.eeg import positions, rings, sources
+from ...drivers.eeg.head_model import BRAIN_RADIUS_CM, Dipole
 from ...drivers.eeg.simulation import Contact, Seizure, SimulatedEeg
 from ...runtime import Channel, Chunk, Duration, NodeError, Output, Playback, Stream
 from ...runtime.stream import MICROVOLTS
@@ -20,6 +22,10 @@ CONTACTS = {
 }
 SUFFIXES = {Contact.DISC: "", Contact.MIDDLE_RING: rings.MIDDLE, Contact.OUTER_RING: rings.OUTER}
 ONSET_LABEL, OFFSET_LABEL = "seizure_onset", "seizure_offset"
+TRIGGER = Channel("trigger", type="Trigger")
+MIN_SAMPLES_A_STIMULUS = 4
+# Two of the dipoles in the published comparison of Laplacians lie just outside the brain.
+MAX_DIPOLE_DISTANCE_CM = 8.0
 
 CountOrLabels = Annotated[
     Annotated[int, Field(ge=1, le=MAX_CHANNELS)] | Annotated[list[Label], Field(min_length=1)] | None,
@@ -27,12 +33,31 @@ CountOrLabels = Annotated[
 ]
 
 
+StimulusRate = Annotated[float, Field(ge=0.001, le=25)]
+Moment = Annotated[float, Field(ge=-1e9, le=1e9)]
+
+
+class PlacedDipole(BaseModel):
+    """A current dipole whose moment follows a cosine."""
+
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False, frozen=True, use_attribute_docstrings=True)
+
+    position: tuple[float, float, float]
+    """In centimetres from the head's centre: to the right, to the nose, and up."""
+    moment: tuple[Moment, Moment, Moment]
+    """At its peak, in nanoampere-metres along the same axes."""
+    frequency: Annotated[float, Field(ge=0)] = 10.0
+    """In Hz. At 0 the dipole is steady."""
+    phase: float = 0.0
+    """Of the cosine at the start, in degrees."""
+
+
 class SimEeg(Playback):
     """Simulated EEG: a 1/f background, alpha at the back of the head, mains hum and an optional seizure.
 
     By default each of the 19 sites of the 10-20 system gives a disc's potential (`Cz`) and the two
     differences of a tripolar electrode (`Cz middle-disc`, `Cz outer-disc`), so either Laplacian can
-    follow. `markers` carries `seizure_onset` and `seizure_offset`.
+    follow. `markers` carries `seizure_onset`, `seizure_offset`, `flash`, `target` and `nontarget`.
     """
 
     outputs = {"signal": "signal", "markers": "events"}
@@ -49,6 +74,18 @@ class SimEeg(Playback):
     """When the seizure begins. By default there is none."""
     seizure_length: Annotated[Duration, Field(gt=0)] = 20.0
     """How long the seizure lasts."""
+    flash_rate: StimulusRate | None = None
+    """Flashes a second. Each gives a `flash` marker, a response at Oz that peaks at 100 ms, and a 20 ms
+    pulse from 0 to 1 on one more channel, `trigger`. By default there are none."""
+    oddball_rate: StimulusRate | None = None
+    """Stimuli a second, marked `target` (one in six) or `nontarget`. A target gives a P300 at Pz."""
+    alpha_period: Annotated[Duration, Field(ge=0.001)] | None = None
+    """Alpha waxes and wanes with this period, and is weakest at the start. By default it is steady."""
+    dipoles: list[PlacedDipole] = []
+    """Sources in a four-sphere head with a brain of radius 7.9 cm, such as {position: [0, 0, 6], moment:
+    [0, 0, 100], frequency: 10, phase: 0}, in cm (right, front, up), nA m, Hz and degrees."""
+    background: Annotated[float, Field(ge=0, le=1e6)] = 1.0
+    """Scales the noise and the steady alpha. With 0 and `line_noise: 0`, the other sources are seen alone."""
     line_frequency: Annotated[float, Field(gt=0)] = 60.0
     """Of the mains, in Hz."""
     line_noise: Annotated[float, Field(ge=0, le=1e6)] = 2.0
@@ -61,12 +98,13 @@ class SimEeg(Playback):
             self.notice(
                 f"the signal ends at {self.duration:g} s, before its seizure at {self.seizure_at:g} s"
             )
+        self._check_sources()
         channels = tuple(
-            Channel(name + SUFFIXES[contact], MICROVOLTS, "EEG", positions.in_metres(direction))
+            Channel(name + SUFFIXES[contact], MICROVOLTS, "EEG", self._stated_position(name, direction))
             for name, direction in self._sites().items()
             for contact in self._contacts()
         )
-        return Stream(channels, self.rate)
+        return Stream((*channels, TRIGGER) if self.flash_rate else channels, self.rate)
 
     def open(self) -> None:
         sites, contacts = self._sites(), self._contacts()
@@ -78,6 +116,9 @@ class SimEeg(Playback):
             seizure=None if self.seizure_at is None else Seizure(self.seizure_at, self.seizure_length),
             line_frequency=self.line_frequency,
             line_noise_uv=self.line_noise,
+            alpha_period_s=self.alpha_period,
+            sources=self._sources(),
+            background=self.background,
         )
 
     def length(self) -> float | None:
@@ -87,12 +128,64 @@ class SimEeg(Playback):
         stop = stop if self.duration is None else min(stop, self.duration)
         span = self.sample_range(start, stop, self.rate)
         times = np.arange(span.start, span.stop) / self.rate
-        output = {"signal": Chunk(self.subject.samples(span.start, span.stop), times)}
-        if self.seizure_at is not None:
-            marks = {ONSET_LABEL: self.seizure_at, OFFSET_LABEL: self.seizure_at + self.seizure_length}
-            if due := {label: time for label, time in marks.items() if start <= time < stop}:
-                output["markers"] = Chunk.events(list(due.values()), list(due))
+        data = self.subject.samples(span.start, span.stop)
+        if self.flash_rate:
+            trigger = sources.Stimuli(self.flash_rate, self.rate).pulses(span.start, span.stop)
+            data = np.column_stack([data, trigger])
+        output = {"signal": Chunk(data, times)}
+        near = self._marks(span.start - 1, span.stop + 1)
+        if due := sorted(mark for mark in near if start <= mark[0] < stop):
+            output["markers"] = Chunk.events([time for time, _ in due], [label for _, label in due])
         return output
+
+    def _marks(self, first: int, stop: int) -> list[tuple[float, str]]:
+        """The seizure's markers, and those of the stimuli from sample `first` to `stop`."""
+        marks = []
+        if self.seizure_at is not None:
+            marks += [(self.seizure_at, ONSET_LABEL), (self.seizure_at + self.seizure_length, OFFSET_LABEL)]
+        if self.flash_rate:
+            onsets = sources.Stimuli(self.flash_rate, self.rate).onsets(first, stop)
+            marks += [(onset / self.rate, sources.FLASH) for onset in onsets.values()]
+        if self.oddball_rate:
+            for number, onset in sources.Stimuli(self.oddball_rate, self.rate).onsets(first, stop).items():
+                label = sources.TARGET if sources.is_target(number, self.seed) else sources.NONTARGET
+                marks.append((onset / self.rate, label))
+        return marks
+
+    def _sources(self) -> list[sources.Source]:
+        found = []
+        for placed in self.dipoles:
+            dipole = Dipole(np.array(placed.position), np.array(placed.moment))
+            found.append(sources.oscillation(dipole, placed.frequency, placed.phase, self.rate))
+        if self.flash_rate:
+            found.append(sources.visual_response(sources.Stimuli(self.flash_rate, self.rate)))
+        if self.oddball_rate:
+            found.append(sources.p300(sources.Stimuli(self.oddball_rate, self.rate), self.seed))
+        return found
+
+    def _check_sources(self) -> None:
+        most = self.rate / MIN_SAMPLES_A_STIMULUS
+        for param, per_second in {"flash_rate": self.flash_rate, "oddball_rate": self.oddball_rate}.items():
+            if per_second and per_second > most:
+                raise NodeError(f"that is too fast for {self.rate:g} Hz. Give {most:g} or less", param)
+        if self.flash_rate and TRIGGER.label in self._names():
+            raise NodeError("`flash_rate` adds the channel 'trigger' by itself. Do not list it", "channels")
+        for number, dipole in enumerate(self.dipoles, start=1):
+            if (distance := math.hypot(*dipole.position)) > MAX_DIPOLE_DISTANCE_CM:
+                raise NodeError(
+                    f"dipole {number} is {distance:.3g} cm from the centre, outside the brain. "
+                    f"Give a position in centimetres, within {BRAIN_RADIUS_CM} cm",
+                    "dipoles",
+                )
+            if dipole.frequency >= self.rate / 2:
+                raise NodeError(
+                    f"dipole {number} is too fast. Give a frequency below {self.rate / 2:g} Hz", "dipoles"
+                )
+
+    def _stated_position(self, name: str, direction: positions.Vectors) -> tuple[float, float, float] | None:
+        """None for a name of the user's own, which a made-up position would pass off as a site on the scalp."""
+        unknown = isinstance(self.channels, list) and positions.split_label(name)[0] is None
+        return None if unknown else positions.in_metres(direction)
 
     def _contacts(self) -> tuple[Contact, ...]:
         return CONTACTS[self.electrodes or ("both" if self.channels is None else "discs")]
