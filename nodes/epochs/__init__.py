@@ -1,0 +1,1 @@
+"""Nodes that cut a signal into epochs around markers."""

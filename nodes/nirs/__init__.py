@@ -1,0 +1,1 @@
+"""Nodes for near-infrared spectroscopy."""
