@@ -10,16 +10,16 @@ from pydantic import Field
 from ...runtime import Channel, Chunk, Duration, Gap, Node, NodeError, Output, Stream
 from ...runtime.chunk import TIME_TOLERANCE_S
 from ...runtime.errors import hint
-from ..signal.bands import STANDARD_BANDS, band_edges, channels_and_bands
+from ..signal.bands import STANDARD_BANDS, channels_and_bands
 from ..signal.common import Labels, one_complaint, require_regular
-from .cusum_methods import Array, Classic, Mask, Robust
+from .agreement import Agreement
+from .cusum_methods import Array, Classic, Mask
+from .robust import Robust, columns_needed
 
 DEFAULT_BANDS = {"classic": ["delta", "theta"], "robust": ["theta"]}
 DEFAULT_THRESHOLD = {"classic": 3.0, "robust": 6.0}
 CLASSIC_SLACK = dict(zip(STANDARD_BANDS, (0.1, 0.1, 0.15, 0.1, 0.3, 0.3, 0.1), strict=True))
 ROBUST_SLACK = 2.0
-# Bins assumed in a band whose edges are unknown. Many, so that the baseline alone sets its deviation.
-UNKNOWN_BINS = 100
 MIN_BASELINE_EPOCHS = 3
 MAX_BASELINE_VALUES = 2**23
 
@@ -31,11 +31,12 @@ Slack = Annotated[
 
 
 class Cusum(Node):
-    """Detect seizures in the band powers from fft, against a baseline learned at the start.
+    """Detect seizures in the band powers from fft.
 
-    `robust` gives one `seizure` event for a seizure; `classic` gives one for every epoch that meets its
-    rule. `statistic` is each watched band's sum over its threshold, so 1 is the threshold. It is 0 during
-    the baseline and for an excluded channel.
+    `robust` follows the recent background, and gives one `seizure` event for a seizure. Give it all of
+    fft's bands: it tells artefacts by delta and beta2. `classic` keeps its first baseline, and gives an
+    event for every epoch that meets its rule. `statistic` is each watched band's sum over its threshold,
+    so 1 is the threshold. It is 0 during the baseline and for an excluded channel.
     """
 
     outputs = {"events": "events", "statistic": "signal"}
@@ -44,7 +45,7 @@ class Cusum(Node):
     method: Literal["classic", "robust"] = "robust"
     """`classic` is the detector published for rats; `robust` is for less tidy recordings."""
     baseline: Annotated[Duration, Field(gt=0)] = 300.0
-    """How much seizure-free signal to learn from. Nothing is detected until then."""
+    """How much seizure-free signal to learn from at the start. Nothing is detected until then."""
     bands: Labels | None = None
     """The bands to watch. By default theta, and for `classic` delta too."""
     exclude: Labels = []
@@ -59,7 +60,8 @@ class Cusum(Node):
     clip: Annotated[float, Field(gt=0)] = 4.0
     """For `robust`: the most deviations that one epoch can count for."""
     min_channels: Annotated[int, Field(ge=1)] = 2
-    """For `robust`: how many channels must agree, or all that have a signal if those are fewer."""
+    """For `robust`: how many channels must agree, or all that have a signal if those are fewer.
+    Bipolar channels that all share one electrode are not enough."""
     rearm: Duration = 30.0
     """For `robust`: a seizure is over, and another can be reported, after this long without alarm."""
 
@@ -80,7 +82,9 @@ class Cusum(Node):
         self.cells = [cells[column] for column in self.columns]
         self.channel_of_column = np.unique([channel for channel, _ in cells], return_inverse=True)[1]
         self.channel_of_cell = self.channel_of_column[self.columns]
-        self.history: list[tuple[Array, Array]] = []
+        self.robust_columns = columns_needed(self.input, self.columns)
+        self.agreement = Agreement(channel for channel, _ in self.cells)
+        self.history: list[Array] = []
         self.detector: Classic | Robust | None = None
         self.in_seizure = False
         self.quiet_epochs = 0
@@ -90,8 +94,9 @@ class Cusum(Node):
     def on_change(self, names: set[str]) -> None:
         self.slacks = np.array([self._slack(band) for _, band in self.cells])
         self.ignored = np.array([channel in self.exclude for channel, _ in self.cells])
-        if self.detector:
+        if isinstance(self.detector, Classic):
             self.ignored |= ~self.detector.usable
+        if self.detector:
             self.detector.forget(self.ignored)
 
     def on_gap(self, port: str, gap: Gap) -> None:
@@ -103,20 +108,20 @@ class Cusum(Node):
         statistic = np.zeros((len(chunk), len(self.columns)))
         onsets = []
         for number, (row, time) in enumerate(zip(chunk.data, chunk.times.tolist(), strict=True)):
-            power = row[self.columns].astype(np.float64)
-            # A flat, saturated or NaN channel says nothing either way.
-            power[~(np.isfinite(power) & (power > 0))] = np.nan
             if self.detector is None:
-                self._learn(power, row, time)
+                self._learn(row, time)
                 continue
-            power[self.ignored] = np.nan
             threshold = self.threshold or DEFAULT_THRESHOLD[self.method]
             if isinstance(self.detector, Classic):
+                power = np.where(self.ignored, np.nan, self._watched(row))
                 verdict = self.detector.step(power, self.slacks, threshold, self.beta)
                 self.in_seizure = report = bool(verdict.alarmed.any())
             else:
-                verdict = self.detector.step(power, self.slacks, threshold, self.clip)
-                report = self._begins_seizure(verdict.alarmed, ~np.isnan(power), time)
+                power = row[self.robust_columns].astype(np.float64)
+                verdict, live = self.detector.step(
+                    power, self.ignored, self.slacks, threshold, self.clip, self.in_seizure
+                )
+                report = self._begins_seizure(verdict.alarmed, live, time)
             statistic[number] = verdict.statistic
             if report:
                 onsets.append(time)
@@ -137,37 +142,38 @@ class Cusum(Node):
                 f"{self.baseline:g} s, so nothing could be detected. Shorten `baseline`, or run for longer"
             )
 
-    def _learn(self, power: Array, row: Array, time: float) -> None:
-        total = np.bincount(self.channel_of_column, row)[self.channel_of_cell]
+    def _watched(self, row: Array) -> Array:
+        power = row[self.columns].astype(np.float64)
+        # A flat, saturated or NaN channel says nothing either way.
+        return np.where(np.isfinite(power) & (power > 0), power, np.nan)
+
+    def _learn(self, row: Array, time: float) -> None:
         if self.method == "classic":
-            power[~np.isfinite(total)] = np.nan
-        self.history.append((power, np.where(np.isnan(power), np.nan, total)))
+            total = np.bincount(self.channel_of_column, row)[self.channel_of_cell]
+            power = np.where(np.isfinite(total), self._watched(row), np.nan)
+            self.history.append(np.array([power, np.where(np.isnan(power), np.nan, total)]))
+        else:
+            self.history.append(row[self.robust_columns].astype(np.float64))
         if len(self.history) < self._epochs(self.baseline):
             return
-        powers, totals = np.array(self.history).swapaxes(0, 1)
-        self.history = []
-        detector = Classic(powers, totals) if self.method == "classic" else Robust(powers, self._scatter())
+        epochs, self.history = np.array(self.history), []
+        if self.method == "classic":
+            detector = Classic(epochs[:, 0], epochs[:, 1])
+        else:
+            detector = Robust(self.input, self.columns, epochs)
         if not (detector.usable & ~self.ignored).any():
             self.notice("every channel was flat or NaN for most of the baseline, which starts again")
             return
         if dead := self._names(~detector.usable)["channels"]:
-            self.notice(f"not watched, being flat or NaN for most of the baseline: {', '.join(dead)}")
+            until = " until they have a signal" if self.method == "robust" else ""
+            self.notice(f"not watched{until}, being flat or NaN for most of the baseline: {', '.join(dead)}")
         self.detector = detector
         self.on_change(set())
-        self.log("baseline_learned", time=time, epochs=len(powers))
-
-    def _scatter(self) -> Array:
-        """The least deviation that the log power of steady noise has, given the bins in each band.
-
-        A short baseline can show less by chance, and would then take ordinary epochs for a seizure.
-        """
-        edges = [band_edges(self.input, band) for _, band in self.cells]
-        bins = [(band[1] - band[0]) / self.input.rate if band else UNKNOWN_BINS for band in edges]
-        return 1 / np.sqrt(np.maximum(bins, 1))
+        self.log("baseline_learned", time=time, epochs=len(epochs))
 
     def _begins_seizure(self, alarmed: Mask, live: Mask, time: float) -> bool:
-        agreeing, available = (len(set(self.channel_of_cell[cells].tolist())) for cells in (alarmed, live))
-        if agreeing and agreeing >= min(self.min_channels, available):
+        agreeing, available = (set(self._names(cells)["channels"]) for cells in (alarmed, live))
+        if self.agreement.reached(agreeing, available, self.min_channels):
             begins, self.in_seizure, self.quiet_epochs = not self.in_seizure, True, 0
             return begins
         if self.in_seizure and available:

@@ -1,4 +1,4 @@
-"""The arithmetic of the two CUSUM detectors. A cell is one band of one channel; an epoch is one sample."""
+"""The classic CUSUM detector's arithmetic. A cell is one band of one channel; an epoch is one sample."""
 
 from dataclasses import dataclass
 
@@ -7,11 +7,6 @@ from numpy.typing import NDArray
 
 Array = NDArray[np.float64]
 Mask = NDArray[np.bool_]
-
-MAD_TO_DEVIATION = 1.4826
-# The robust sum stops at this multiple of its threshold, so it falls as quickly after a long seizure
-# as after a short one.
-CEILING = 2.0
 
 
 @dataclass(frozen=True)
@@ -51,24 +46,3 @@ class Classic:
         self.recent_marks = np.array([self.recent_marks[1], marked])
         self.sums = np.where(marked, 0.0, sums)
         return Verdict(sums / limit, alarmed)
-
-
-class Robust:
-    """Log power as a clipped z-score against the baseline's median and MAD, summed."""
-
-    def __init__(self, powers: Array, least_deviation: Array) -> None:
-        self.usable = learnable(powers)
-        logs = np.log(np.where(self.usable, powers, 1.0))
-        self.median = np.nanmedian(logs, axis=0)
-        deviation = MAD_TO_DEVIATION * np.nanmedian(np.abs(logs - self.median), axis=0)
-        self.deviation = np.maximum(deviation, least_deviation)
-        self.sums = np.zeros(len(self.usable))
-
-    def forget(self, cells: Mask) -> None:
-        self.sums[cells] = 0
-
-    def step(self, power: Array, slack: Array, limit: float, clip: float) -> Verdict:
-        missing = np.isnan(power)
-        score = np.where(missing, 0.0, np.minimum((np.log(power) - self.median) / self.deviation, clip))
-        self.sums = np.clip(self.sums + score - slack, 0, CEILING * limit)
-        return Verdict(self.sums / limit, (self.sums >= limit) & ~missing)
