@@ -8,6 +8,7 @@ import typer
 
 from ..runtime.errors import UserError
 from . import check, demo, emulate, logs, mark, nodes, probe, repair, restart, run, schema, send, status, stop
+from .score import score
 from .set import set_
 
 app = typer.Typer(
@@ -25,6 +26,7 @@ COMMANDS = (
     send.send,
     mark.mark,
     repair.repair,
+    score,
     nodes.nodes,
     schema.schema,
     emulate.emulate,

@@ -7,8 +7,9 @@ from typing import NamedTuple
 from .edf_header import REMEDY, EdfHeader, decode_text
 from .errors import RecordingError
 from .recording import Annotation, unreadable
+from .seizure_labels import end_label, is_seizure_onset
 
-ONSET_AND_DURATION = re.compile(rb"([-+]\d{1,15}(?:\.\d*)?)(?:\x15[\d.]*)?")
+ONSET_AND_DURATION = re.compile(rb"([-+]\d{1,15}(?:\.\d*)?)(?:\x15(\d{1,15}(?:\.\d*)?|\.\d+)?[\d.]*)?")
 
 
 class RecordNotes(NamedTuple):
@@ -55,5 +56,10 @@ def parse_notes(raw: bytes) -> RecordNotes:
             # Nihon Kohden leaves out the zero byte that should end this list, so the next one runs on.
             if len(texts) > 3 and (run_on := ONSET_AND_DURATION.fullmatch(texts[1])):
                 onset, texts = run_on, texts[2:]
-        annotations += [Annotation(float(onset[1]), decode_text(text)) for text in texts if text]
+        time, duration = float(onset[1]), float(onset[2] or 0)
+        for label in map(decode_text, filter(None, texts)):
+            annotations.append(Annotation(time, label))
+            # Scoring needs a seizure's end. The ends of stimuli would be taken for stimuli themselves.
+            if duration and is_seizure_onset(label):
+                annotations.append(Annotation(time + duration, end_label(label)))
     return RecordNotes(record_onset, annotations, skipped)
