@@ -6,12 +6,14 @@ from pathlib import Path
 from .edf import EdfRecording
 from .errors import RecordingError
 from .recording import Recording, unreadable
+from .snirf import SnirfRecording
 from .xdf import XdfRecording
 
 READERS: dict[str, Callable[[Path, Sequence[str] | None, str | None], Recording]] = {
     ".edf": EdfRecording,
     ".bdf": EdfRecording,
     ".xdf": XdfRecording,
+    ".snirf": SnirfRecording,
 }
 
 

@@ -3,10 +3,10 @@
 import math
 import random
 
-from .codec import ALL_CHANNELS
+from .codec import ALL_CHANNELS, WAVELENGTHS_NM
+from .extinction import MOLAR_EXTINCTION, per_micromolar
 
-# Approximate decadic extinction of oxy- and deoxyhaemoglobin, per micromolar and centimetre.
-EXTINCTION = {750: (518e-6, 1405e-6), 850: (1058e-6, 691e-6)}
+EXTINCTION = {nm: per_micromolar(MOLAR_EXTINCTION[nm]) for nm in WAVELENGTHS_NM}
 PATH_CM = 3.0 * 6.0  # the optodes' distance times the differential pathlength factor
 HBR_PER_HBO = -0.3
 RESPONSE_LAG_S, RESPONSE_ORDER, RESPONSE_LENGTH_S = 1.0, 6, 30.0

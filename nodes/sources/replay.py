@@ -16,7 +16,7 @@ from ...runtime import Channel, Chunk, Gap, InputFile, NodeError, Playback, Stre
 
 
 class Replay(Playback):
-    """Play an EDF, BDF or XDF recording as if it were live.
+    """Play an EDF, BDF, XDF or SNIRF recording as if it were live.
 
     Voltages come out in microvolts where the file states their unit. Annotations and marker streams
     come out on `markers`, and a pause in the recording becomes a gap.
@@ -25,13 +25,13 @@ class Replay(Playback):
     outputs = {"signal": "signal", "markers": "events"}
 
     path: InputFile
-    """The recording: .edf, .bdf or .xdf."""
+    """The recording: .edf, .bdf, .xdf or .snirf."""
     channels: Annotated[list[str], Field(min_length=1)] | None = None
     """Labels to play, in this order. By default, all those at the rate that most channels share."""
     rate: Annotated[float, Field(ge=1e-6, le=1e9)] | None = None
     """The true rate in Hz, if the file's is wrong. Stamps, markers and length are rescaled to it."""
     stream: str | int | None = None
-    """The name, id or type of the signal to play, in an XDF file that has several."""
+    """The name, id or type of the signal to play, in an XDF file that has several; or a SNIRF data block."""
 
     def describe(self) -> Stream:
         recording = self._find_recording()
