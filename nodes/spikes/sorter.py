@@ -61,7 +61,7 @@ class SpikeSorter(Node):
         }
         self._held: list[Spike | Gap] = []
         self._is_calibrating = True
-        self._next_lesson: float | None = None
+        self._next_lesson: float = math.inf
         self._counts = np.zeros((len(self._layout.electrodes), self.max_units))
         self._origin: float | None = None
         self._windows_done = 0
@@ -75,7 +75,7 @@ class SpikeSorter(Node):
         points = self._layout.points
         for time, row in zip(chunk.times.tolist(), chunk.data.astype(np.float64), strict=True):
             spike = Spike(time, int(row[points]) if len(row) > points else 0, row[:points].copy())
-            if self._next_lesson is None:
+            if self._next_lesson == math.inf:
                 self._next_lesson = time + self.calibration
             if len(self._held) >= MOST_HELD and self._is_calibrating and self._next_lesson > time + 1:
                 self.notice(f"the calibration ends after {MOST_HELD} spikes: no more can be held")
@@ -159,7 +159,7 @@ class SpikeSorter(Node):
             rates[:, list(self._examples)] = np.nan
             times = self._origin + self.window * np.arange(self._windows_done + 1, ended + 1)
             self._counts[:], self._windows_done = 0, ended
-            yield {"rates": Chunk(rates.reshape(len(times), -1), times)}
+            yield {"rates": Chunk(rates.reshape(len(times), -1), times.astype(np.float64))}
 
     def _skip(self, gap: Gap) -> Iterator[Emitted]:
         yield from self._close_windows(gap.start)
