@@ -8,6 +8,7 @@ import typer
 
 from ..runtime.errors import UserError
 from . import check, demo, emulate, logs, mark, nodes, probe, repair, restart, run, schema, send, status, stop
+from .laplacian_table import laplacian_table
 from .score import score
 from .set import set_
 
@@ -27,13 +28,14 @@ COMMANDS = (
     mark.mark,
     repair.repair,
     score,
+    laplacian_table,
     nodes.nodes,
     schema.schema,
     emulate.emulate,
     probe.probe,
 )
 for command in COMMANDS:
-    app.command(command.__name__.rstrip("_"))(command)
+    app.command(command.__name__.rstrip("_").replace("_", "-"))(command)
 
 
 def _print_version(wanted: bool) -> None:

@@ -38,7 +38,7 @@ class Dipole:
     def ring_minus_disc(self, directions: Array, radius_cm: float) -> Array:
         """The mean potential of a thin ring less the potential at its centre, in microvolts."""
         ring_means = legvander(math.cos(radius_cm / SCALP_RADIUS_CM), len(DEGREES))[0, 1:]
-        return self._series(directions, ring_means - 1)
+        return self._series(directions, ring_means.astype(np.float64) - 1)
 
     def _series(self, directions: Array, factors: Array) -> Array:
         distance = float(np.linalg.norm(self.position))

@@ -20,8 +20,9 @@ TEN_TWENTY = (
     *("C4", "T8", "P7", "P3", "Pz", "P4", "P8", "O1", "O2"),
 )
 # The four renamed temporal sites, then the anterior temporal, ear and mastoid sites by their nearest names.
+RENAMED = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8"}
 ALIASES = {
-    **{"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8"},
+    **RENAMED,
     **{"T1": "FT9", "T2": "FT10", "A1": "T9", "A2": "T10", "M1": "TP9", "M2": "TP10"},
 }
 
@@ -37,6 +38,14 @@ def split_label(label: str) -> tuple[str | None, str]:
     """The standard name of the electrode in a label such as `EEG T3-Ref`, or None, and its reference."""
     match = SPELLING.fullmatch(label.strip().lower())
     return (_by_spelling().get(match[1]), match[2] or "") if match else (None, "")
+
+
+def spellings(label: str) -> list[str]:
+    """What a list of electrodes may call a channel, in lower case and the most literal first."""
+    whole = label.strip().lower()
+    bare = match[1] if (match := SPELLING.fullmatch(whole)) else whole
+    same_site = [name.lower() for pair in RENAMED.items() if bare.upper() in pair for name in pair]
+    return [whole, bare, *same_site]
 
 
 @functools.cache

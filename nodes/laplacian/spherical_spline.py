@@ -23,14 +23,3 @@ def laplacian_matrix(potential_kernel: Array, laplacian_kernel: Array, smoothing
     system[count, count] = 0
     weights = np.linalg.solve(system, np.eye(count + 1, count))[:count]
     return np.ascontiguousarray((laplacian_kernel @ weights).T)
-
-
-def directions_from_centre(points: Array) -> Array | None:
-    """Unit vectors from the centre of the sphere that fits best, or None if the points lie in a plane."""
-    centred = points - points.mean(axis=0)
-    spread = np.linalg.svd(centred, compute_uv=False)
-    if len(points) < 4 or spread[2] <= 1e-3 * spread[0]:
-        return None
-    squares = np.sum(centred**2, axis=1)
-    outwards = centred - np.linalg.lstsq(2 * centred, squares - squares.mean(), rcond=None)[0]
-    return outwards / np.linalg.norm(outwards, axis=1, keepdims=True)

@@ -10,6 +10,7 @@ from ...drivers.eeg.positions import split_label
 from ...runtime import Channel, Chunk, Node, NodeError, Stream
 from ..signal.common import Label
 from .scalp_channels import is_on_scalp, listed
+from .spherical_spline import Array
 from .units import LAPLACIAN, per_square_cm
 
 NAME_THE_PAIRS = "name them in `pairs`, such as {Cz: [<middle minus disc>, <outer minus disc>]}"
@@ -46,8 +47,8 @@ class TripolarLaplacian(Node):
     def process(self, chunk: Chunk) -> Chunk:
         data = chunk.data.astype(np.float64, copy=False)
         with np.errstate(invalid="ignore", over="ignore"):
-            difference = data.take(self.outer, axis=1) - 16 * data.take(self.middle, axis=1)
-            return chunk.with_data(difference / (3 * self.ring_radius_cm**2))
+            middle, outer = data.take(self.middle, axis=1), data.take(self.outer, axis=1)
+            return chunk.with_data(ring_laplacian(middle, outer, self.ring_radius_cm))
 
     def _columns(self) -> dict[str, list[int]]:
         labels = self.input.labels
@@ -71,6 +72,11 @@ class TripolarLaplacian(Node):
                 f"Keep only the ring differences with a select node, or {NAME_THE_PAIRS}"
             )
         return {f"tripolar{first // 2 + 1}": scalp[first : first + 2] for first in range(0, len(scalp), 2)}
+
+
+def ring_laplacian(middle: Array, outer: Array, radius_cm: float) -> Array:
+    """Minus the Laplacian, from each ring's potential less the disc's."""
+    return (outer - 16 * middle) / (3 * radius_cm**2)
 
 
 def _are_discs(channels: list[Channel]) -> bool:

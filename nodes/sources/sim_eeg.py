@@ -183,7 +183,7 @@ class SimEeg(Playback):
                 )
 
     def _stated_position(self, name: str, direction: positions.Vectors) -> tuple[float, float, float] | None:
-        """None for a name of the user's own, which a made-up position would pass off as a site on the scalp."""
+        """None for a name of the user's own, which a made-up position would pass off as a scalp site."""
         unknown = isinstance(self.channels, list) and positions.split_label(name)[0] is None
         return None if unknown else positions.in_metres(direction)
 

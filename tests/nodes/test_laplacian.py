@@ -127,3 +127,41 @@ def test_mixed_units_are_refused():
     feed.stream = feed.stream.replace(channels=(dataclasses.replace(first, unit="counts"), *rest))
     with pytest.raises(NodeError, match="'Fp1' in counts"):
         run_node(SplineLaplacian(), feed)
+
+
+def test_a_simulated_electrode_with_an_unknown_name_has_no_position():
+    eeg = run_node(SimEeg(channels=["C3", "C4", "Fz", "Pz", "Knee"], duration=0.1))["signal"]
+    with pytest.raises(NodeError, match="'Knee' has no known position"):
+        run_node(SplineLaplacian(), eeg)
+
+
+def test_spline_agrees_with_mne_on_a_head_shaped_montage_by_name_or_file(tmp_path):
+    montage = mne.channels.make_standard_montage("GSN-HydroCel-128")
+    places = montage.get_positions()["ch_pos"]
+    (tmp_path / "cap.csv").write_text("".join(f"{name},{x},{y},{z}\n" for name, (x, y, z) in places.items()))
+    feed = noise(list(places))
+    info = mne.create_info(list(places), 100, "eeg")
+    info.set_montage(mne.channels.make_dig_montage(places, coord_frame="head"))
+    centre = mne.bem.fit_sphere_to_headshape(info, dig_kinds="eeg", verbose="error")[1]
+    expected = mne_laplacian(feed, list(places.values()), centre)
+    for params in ({"montage": "GSN-HydroCel-128"}, {"positions": tmp_path / "cap.csv"}):
+        output = run_node(SplineLaplacian(**params), feed)["signal"]
+        assert np.corrcoef(output.data.ravel(), expected.ravel())[0, 1] > 0.99
+
+
+def test_both_laplacians_leave_out_the_trigger_and_find_the_flash_response():
+    eeg = run_node(
+        SimEeg(
+            channels=[*TEN_TWENTY, "Oz"],
+            electrodes="both",
+            flash_rate=2,
+            duration=0.9,
+            background=0,
+            line_noise=0,
+        )
+    )["signal"]
+    for node in (TripolarLaplacian(), SplineLaplacian()):
+        output = run_node(node, eeg)["signal"]
+        sample, column = np.unravel_index(output.data.argmax(), output.data.shape)
+        assert output.stream.labels == [*TEN_TWENTY, "Oz"]
+        assert (output.times[sample], output.stream.labels[column]) == (0.6, "Oz")
