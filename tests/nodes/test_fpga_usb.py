@@ -54,7 +54,7 @@ def test_a_loss_is_counted_and_marked(kind):
 
 
 def test_an_unplugged_board_is_set_up_again():
-    rig = Rig(FpgaUsb(rate=500, emulator={"faults": [{"kind": "unplug", "at": 0.3}]}))
+    rig = Rig(FpgaUsb(rate=500, emulator={"faults": [{"kind": "unplug", "at": 0.6}]}))
     with pytest.raises(DeviceError, match="unplugged"):
         rig.run(1)
     rig.clock.sleep(1.1)

@@ -18,6 +18,11 @@ def kill(pid, run):
     return False
 
 
+def _is_getting_on(status, strikes, played_at_last_strike):
+    """On a loaded machine, kills by the clock alone could come faster than restarts, for ever."""
+    return strikes < 3 if status["state"] == "starting" else status["played"] > played_at_last_strike
+
+
 def kill_at_random(run, seed, mean_interval_s, baseline_s):
     """Until the run ends: every node in turn, every third time with its neighbour, and again in the drain.
 
@@ -25,14 +30,15 @@ def kill_at_random(run, seed, mean_interval_s, baseline_s):
     """
     dice = random.Random(seed)
     counts = collections.Counter()
-    turns, strikes, due, has_hit_drain = [], 0, 0.0, False
+    turns, strikes, due, played, has_hit_drain = [], 0, 0.0, 0.0, False
     while run.popen.poll() is None:
         status = run.status()
         names = list(status["nodes"]) if status else []
         victims = []
         if status and status["state"] == "stopping":
             victims, has_hit_drain = [] if has_hit_drain else names, True
-        elif status and time.monotonic() >= due:
+        elif status and time.monotonic() >= due and _is_getting_on(status, strikes, played):
+            played = status["played"]
             turns = turns or dice.sample(range(len(names)), len(names))
             first, strikes = turns.pop(), strikes + 1
             victims = names[max(0, first - (strikes % 3 == 0)) : first + 1]
