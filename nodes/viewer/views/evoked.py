@@ -1,5 +1,7 @@
 """Evoked averages, with a scalp map at their peak."""
 
+from typing import Any
+
 import numpy as np
 
 from ....runtime import Stream
@@ -48,8 +50,9 @@ class EvokedView(PlotView):
         self.placed, self.map = list(positions), None
         if len(positions) >= FEWEST_FOR_A_MAP:
             self.map = ScalpMap(self.add_plot(), np.array(list(positions.values())))
+            grid: Any = self.canvas.ci.layout
             for column, share in enumerate((2, 1)):
-                self.canvas.ci.layout.setColumnStretchFactor(column, share)
+                grid.setColumnStretchFactor(column, share)
 
     def show_status(self, details: dict[str, object]) -> None:
         epochs = details.get("epochs")

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from PySide6.QtCore import QPointF
 from PySide6.QtGui import QColor, QImage
+from PySide6.QtWidgets import QApplication
 
 from lslgraph.nodes.detection.cusum import Cusum
 from lslgraph.nodes.epochs.evoked import Evoked
@@ -35,7 +36,7 @@ def shown(feed):
 def picture(view, now, **settings):
     """A function that tells whether an ink is painted near a point of a plot."""
     view.draw(now, Settings(**settings))
-    view.grab()  # the axes settle their sizes as they are first painted
+    QApplication.processEvents()  # the axes settle their sizes in the event loop
     image = view.grab().toImage().convertToFormat(QImage.Format.Format_RGBA8888)
     pixels = np.array(image.constBits(), int).reshape(image.height(), image.width(), 4)[..., :3]
 
