@@ -22,7 +22,7 @@ from support.live import LiveRun, write
 GRAPH = """
 name: viewer_benchmark
 nodes:
-  eeg: {type: sim_eeg, channels: 128, rate: 1000}
+  eeg: {type: sim_eeg, params: {channels: 128, rate: 1000}}
 """
 SPAN_S, FRAME_S = 10, 1 / 30
 
