@@ -1,6 +1,9 @@
 """`lslgraph check`"""
 
-from typing import TYPE_CHECKING
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
 
 from .graph_options import Graph, Sets, Sim, Vars, make_plan
 
@@ -8,13 +11,20 @@ if TYPE_CHECKING:
     from ..runtime.stream import Stream
 
 LABELS_SHOWN = 4
+Draw = Annotated[Path | None, typer.Option(metavar="FILE", help="Draw the graph to a .png, .svg or .pdf.")]
 
 
-def check(graph: Graph, sim: Sim = False, sets: Sets = None, variables: Vars = None) -> None:
+def check(
+    graph: Graph, sim: Sim = False, sets: Sets = None, variables: Vars = None, draw: Draw = None
+) -> None:
     """Validate a graph without opening any device, and print each stream's shape."""
     from .columns import print_columns
 
     plan = make_plan(graph, sets, variables, sim=sim)
+    if draw is not None:
+        from .drawing import draw_plan
+
+        draw_plan(plan, draw)
     rows = [["stream", "channels", "rate", "unit", "labels"]]
     for node in plan.nodes.values():
         for number, port in enumerate(node.node_class.outputs):
@@ -26,6 +36,8 @@ def check(graph: Graph, sim: Sim = False, sets: Sets = None, variables: Vars = N
         for notice in node.notices:
             print(f"notice: {node.name}: {notice}")
     print(f"{graph} is valid: {len(plan.nodes)} nodes, {len(rows) - 1} streams.")
+    if draw is not None:
+        print(f"It is drawn in {draw}.")
 
 
 def _row(stream: "Stream") -> list[str]:

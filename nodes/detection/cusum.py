@@ -23,6 +23,9 @@ ROBUST_SLACK = 2.0
 MIN_BASELINE_EPOCHS = 3
 MAX_BASELINE_VALUES = 2**23
 
+InputChannels = Annotated[
+    Labels, Field(json_schema_extra={"control": {"kind": "input_channels", "without_band": True}})
+]
 NotNegative = Annotated[float, Field(ge=0)]
 Slack = Annotated[
     NotNegative | dict[str, NotNegative] | None,
@@ -48,7 +51,7 @@ class Cusum(Node):
     """How much seizure-free signal to learn from at the start. Nothing is detected until then."""
     bands: Labels | None = None
     """The bands to watch. By default theta, and for `classic` delta too."""
-    exclude: Labels = []
+    exclude: InputChannels = []
     """Channels to ignore, named without a band, such as [Fp1]."""
     threshold: Annotated[float, Field(gt=0)] | None = None
     """The sum h that alarms: for `robust` in deviations (6), for `classic` in baseline means (3)."""

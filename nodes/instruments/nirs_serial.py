@@ -22,6 +22,13 @@ from .instrument import EmulatorSettings, Instrument
 CONSOLE_LINES = 200
 # A new rate restarts every node downstream, so the scatter of the measurement must not count as one.
 RATE_TOLERANCE = 0.1
+CHANNEL_MATRIX: dict[str, Any] = {
+    "kind": "matrix",
+    "rows": [
+        [name for name in codec.ALL_CHANNELS if name.startswith(f"M{module}")]
+        for module in range(codec.MODULES)
+    ],
+}
 
 
 def _check_channels(channels: list[str]) -> list[str]:
@@ -63,7 +70,11 @@ class NirsSerial(Instrument):
 
     port: str | None = None
     """A port name such as /dev/rfcomm0 or COM5, or a pyserial URL. Not needed under --sim."""
-    channels: Annotated[list[str], Field(min_length=1), AfterValidator(_check_channels)] = ["M0C0", "M0C1"]
+    channels: Annotated[
+        list[str],
+        Field(min_length=1, json_schema_extra={"control": CHANNEL_MATRIX}),
+        AfterValidator(_check_channels),
+    ] = ["M0C0", "M0C1"]
     """From M0C0 to M3C3, in the order of the output. Fewer channels scan faster."""
     speed_mode: bool = False
     """Doubles the converter's rate."""

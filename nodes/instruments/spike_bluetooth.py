@@ -28,6 +28,11 @@ def _rising(pair: tuple[float, float]) -> tuple[float, float]:
 
 
 Count = Annotated[int, Field(ge=0, le=255)]
+Thresholds = Annotated[
+    tuple[Count, Count],
+    AfterValidator(_rising),
+    Field(json_schema_extra={"control": {"kind": "numbers", "names": ["low", "high"]}}),
+]
 
 
 class SpikeEmulatorSettings(EmulatorSettings):
@@ -61,7 +66,7 @@ class SpikeBluetooth(Instrument):
     """The electrode to sample, 1 to 4."""
     mode: Mode = "waveform"
     """`waveform` gives one 50-channel sample a spike, and `continuous` gives the signal at 11,020 Hz."""
-    thresholds: Annotated[tuple[Count, Count], AfterValidator(_rising)] = protocol.POWER_ON_THRESHOLDS
+    thresholds: Thresholds = protocol.POWER_ON_THRESHOLDS
     """[low, high] in counts, where 128 is zero. A sample at or below low, or above high, is a spike."""
     range: Annotated[tuple[float, float], AfterValidator(_rising)] = (0.0, 3.3)
     """The converter's range in volts, as built: [0, 3.3] or [1, 2]."""

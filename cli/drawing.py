@@ -1,0 +1,41 @@
+"""A graph as a picture in a file."""
+
+from pathlib import Path
+
+from matplotlib.figure import Figure
+from matplotlib.patches import FancyBboxPatch, Polygon
+
+from ..runtime.errors import UserError
+from ..runtime.graph.description import describe_plan
+from ..runtime.graph.layout import arrowhead, lay_out
+from ..runtime.graph.plan import Plan
+
+ENDINGS = (".png", ".svg", ".pdf")
+COLUMNS, MARGIN, POINTS_PER_LETTER = 3, 16, 8
+INK, FAINT, SOURCE_FILL, FILL = "#1b212a", "#5c6878", "#d5ecf9", "#f1f4f7"
+
+
+def draw_plan(plan: Plan, path: Path) -> None:
+    if path.suffix.lower() not in ENDINGS:
+        raise UserError(f"cannot draw to {path}. End its name with one of {', '.join(ENDINGS)}")
+    nodes = describe_plan(plan)["nodes"]
+    longest = max(len(text) for name, node in nodes.items() for text in (name, node["type"]))
+    width = COLUMNS * (POINTS_PER_LETTER * longest + 2 * MARGIN)
+    layout = lay_out(nodes, width, COLUMNS)
+    figure = Figure(figsize=((width + 2 * MARGIN) / 72, (layout.height + 3 * MARGIN) / 72))
+    axes = figure.add_axes((0, 0, 1, 1))
+    axes.set(xlim=(-MARGIN, width + MARGIN), ylim=(layout.height + MARGIN, -2 * MARGIN))
+    axes.set_axis_off()
+    axes.text(0, -12, plan.name, size=13, weight="bold", color=INK, parse_math=False)
+    for arrow in layout.arrows:
+        axes.add_patch(Polygon(arrow.points, closed=False, fill=False, edgecolor=FAINT))
+        axes.add_patch(Polygon(arrowhead(arrow), color=FAINT, linewidth=0))
+    for name, box in layout.boxes.items():
+        fill, middle = FILL if nodes[name]["inputs"] else SOURCE_FILL, box.x + box.width / 2
+        axes.add_patch(FancyBboxPatch(box[:2], *box[2:], "round,pad=0,rounding_size=5", fc=fill, ec=FAINT))
+        axes.text(middle, box.y + 16, name, size=11, weight="bold", color=INK, ha="center", parse_math=False)
+        axes.text(middle, box.y + 29, nodes[name]["type"], size=9, color=FAINT, ha="center", parse_math=False)
+    try:
+        figure.savefig(path, dpi=150)
+    except OSError as error:
+        raise UserError(f"cannot write {path}: {error.strerror}") from None

@@ -1,0 +1,122 @@
+import pytest
+from PySide6.QtCore import Qt
+from PySide6.QtTest import QTest
+from PySide6.QtWidgets import QMessageBox
+
+from lslgraph.nodes.viewer.console.console import Console
+from lslgraph.runtime.control import running_graphs
+from support.live import read_events, wait_for, write
+
+DETECTION = """
+    nodes:
+      spikes: {type: spike_bluetooth, params: {mode: continuous}}
+      bands: {type: fft, input: spikes}
+      detector: {type: cusum, input: bands, params: {min_channels: 1}}
+      stim: {type: stimulator, input: detector}
+      recorder: {type: recorder, input: [bands, stim]}
+"""
+INSTRUMENTS = """
+    nodes:
+      nirs: {type: nirs_serial}
+      spikes: {type: spike_bluetooth}
+"""
+
+
+@pytest.fixture
+def until(qt):
+    return lambda condition: wait_for(lambda: qt.processEvents() or condition())
+
+
+@pytest.fixture
+def attach(until, start, tmp_path):
+    consoles = []
+
+    def attach(graph):
+        run = start(write(tmp_path / "bench.yaml", graph), "--sim")
+        run.wait_played(0.5)
+        console = Console(next(each for each in running_graphs() if each.pid == run.popen.pid))
+        consoles.append(console)
+        console.resize(400, 880)
+        console.show()
+        until(lambda: console.graph.minimumHeight() and "running" in console.headline.text())
+        return run, console
+
+    yield attach
+    for console in consoles:
+        console.close()
+
+
+def click(button):
+    QTest.mouseClick(button, Qt.MouseButton.LeftButton)
+
+
+def pick(console, name):
+    QTest.mouseClick(console.graph, Qt.MouseButton.LeftButton, pos=console.graph.box(name).center().toPoint())
+    return console.panels[name]
+
+
+def enter(line, text):
+    line.setText(text)
+    QTest.keyClick(line, Qt.Key.Key_Return)
+
+
+def changes(run):
+    return {event["param"]: event["value"] for event in read_events(run.out, "set")}
+
+
+def test_arms_disarms_sets_and_marks(attach, until):
+    run, console = attach(DETECTION)
+    arming = console.arming
+
+    def shows(text):
+        until(lambda: arming.state.text() == text)
+
+    shows("ARMED (dry run)")
+    click(arming.disarm_button)
+    shows("DISARMED (dry run)")
+    assert "arm" not in pick(console, "stim").buttons
+    for choice in (QMessageBox.StandardButton.Cancel, QMessageBox.StandardButton.Yes):
+        click(arming.arm_button)
+        click(arming.confirmation.button(choice))
+    shows("ARMED (dry run)")
+    QTest.keyClick(console.marker, Qt.Key.Key_Escape)
+    shows("DISARMED (dry run)")
+    assert [event["command"] for event in read_events(run.out, "send")] == ["disarm", "arm", "disarm"]
+
+    editors = pick(console, "detector").editors
+    enter(editors["clip"].line, "-1")
+    until(lambda: "greater than 0" in console.reply.toPlainText())
+    assert editors["clip"].line.text() == "4.0"
+    enter(editors["clip"].line, "5")
+    until(lambda: changes(run) == {"clip": 5})
+    assert list(editors["exclude"].buttons) == ["ch1"]
+
+    enter(console.marker, "<b>eyes shut</b>")
+    until(lambda: "mark: <b>eyes shut</b>" in console.log.toPlainText())
+    assert "recording.xdf" in console.recording.text()
+
+    run.process.suspend()
+    shows("STATE UNKNOWN")
+    run.process.resume()
+    run.stop()
+    shows("RUN ENDED")
+    assert "has ended" in console.headline.text()
+
+
+def test_reconfigures_instruments(attach, until):
+    run, console = attach(INSTRUMENTS)
+    assert not console.arming.isVisible()
+    editors = pick(console, "spikes").editors
+    click(editors["channel"].buttons[3])
+    editors["thresholds"].boxes[1].setValue(222)
+    until(lambda: changes(run).get("channel") == 3 and changes(run).get("thresholds", [0, 0])[1] == 222)
+
+    panel = pick(console, "nirs")
+    assert len(panel.editors["channels"].buttons) == 16
+    click(panel.editors["channels"].buttons["M2C3"])
+    until(lambda: changes(run).get("channels") == ["M0C0", "M0C1", "M2C3"])
+    run.wait_node("nirs", state="running")
+    click(panel.buttons["temperature"])
+    until(lambda: "only while stopped" in console.reply.toPlainText())
+    click(panel.buttons["configuration"])
+    until(lambda: "M2C3" in console.reply.toPlainText())
