@@ -5,7 +5,7 @@ else
 BIN := .venv/bin
 endif
 
-.PHONY: demo test lint chaos bench-restart bench-instruments clean
+.PHONY: demo test lint chaos screenshot bench-restart bench-instruments bench-viewer clean
 
 demo: .venv/run.installed
 	$(BIN)/lslgraph demo
@@ -27,6 +27,12 @@ bench-restart: .venv/test.installed
 
 bench-instruments: .venv/test.installed
 	PYTHONPATH=tests $(BIN)/python benchmarks/instruments.py
+
+bench-viewer: .venv/test.installed
+	PYTHONPATH=tests $(BIN)/python benchmarks/viewer.py
+
+screenshot: .venv/run.installed
+	QT_QPA_PLATFORM=offscreen $(BIN)/python docs/screenshot.py docs/demo.png
 
 clean:
 	rm -rf .venv build *.egg-info

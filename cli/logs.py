@@ -38,7 +38,7 @@ def logs(
             for name, path in files.items()
         }
         while True:
-            is_last = not follow or all(Path(graph.folder) != folder.path for graph in running_graphs())
+            is_last = not follow or not any(graph.is_in(folder.path) for graph in running_graphs())
             for name, reader in readers.items():
                 for line in iter(reader.readline, ""):
                     print(line.rstrip("\n") if node else f"{name} | {line.rstrip()}")

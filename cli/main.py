@@ -7,7 +7,23 @@ from typing import Annotated
 import typer
 
 from ..runtime.errors import UserError
-from . import check, demo, emulate, logs, mark, nodes, probe, repair, restart, run, schema, send, status, stop
+from . import (
+    check,
+    demo,
+    emulate,
+    logs,
+    mark,
+    nodes,
+    probe,
+    repair,
+    restart,
+    run,
+    schema,
+    send,
+    status,
+    stop,
+    view,
+)
 from .laplacian_table import laplacian_table
 from .score import score
 from .set import set_
@@ -31,6 +47,7 @@ COMMANDS = (
     laplacian_table,
     nodes.nodes,
     schema.schema,
+    view.view,
     emulate.emulate,
     probe.probe,
 )

@@ -14,6 +14,7 @@ Run = Annotated[
     Path | None, typer.Option("--run", metavar="DIR", help="The run folder, if several graphs are running.")
 ]
 NodeName = Annotated[str, typer.Argument(metavar="NODE", show_default=False)]
+Lab = Annotated[bool, typer.Option("--lab", help="Look at the whole LAN, not only this machine.")]
 ANSWER_TIMEOUT_S = 90.0
 
 
@@ -25,7 +26,7 @@ def find_run(folder: Path | None) -> "RunningGraph":
     from ..runtime.control import running_graphs
 
     graphs = running_graphs()
-    matching = [graph for graph in graphs if folder is None or Path(graph.folder) == folder.resolve()]
+    matching = [graph for graph in graphs if folder is None or graph.is_in(folder)]
     if len(matching) == 1:
         return matching[0]
     choices = "".join(f"\n  --run {graph.folder}" for graph in graphs)

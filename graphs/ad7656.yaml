@@ -9,3 +9,4 @@ nodes:
     input: eeg
     params: {highpass: 8, lowpass: 12}
   recorder: {type: recorder, input: all}
+  viewer: {type: viewer, input: all}

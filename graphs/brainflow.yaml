@@ -10,3 +10,4 @@ nodes:
     input: eeg
     params: {highpass: 1, lowpass: 40}
   recorder: {type: recorder, input: all}
+  viewer: {type: viewer, input: [filtered, eeg.markers]}

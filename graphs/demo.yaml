@@ -12,3 +12,4 @@ nodes:
     params: {baseline: 12 s}
   stim: {type: stimulator, input: detector}
   recorder: {type: recorder, input: all}
+  viewer: {type: viewer, input: [laplacian, bands, detector, detector.statistic, stim]}

@@ -5,3 +5,4 @@ nodes:
     type: fpga_usb
     params: {channels: 8, rate: 250, gain: 24}
   recorder: {type: recorder, input: all}
+  viewer: {type: viewer, input: all}

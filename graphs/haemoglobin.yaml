@@ -18,3 +18,4 @@ nodes:
     input: haemoglobin
     params: {lowpass: 0.1, order: 2}  # 16 channels are scanned only about every 2.3 s
   recorder: {type: recorder, input: all}
+  viewer: {type: viewer, input: [nirs, nirs.markers, smooth]}

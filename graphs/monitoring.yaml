@@ -23,3 +23,4 @@ nodes:
     params: {baseline: "${baseline}"}
     simulate: {type: cusum, params: {baseline: 15 s}}  # over before the simulated seizure
   recorder: {type: recorder, input: [eeg, eeg.markers, detector, detector.statistic]}
+  viewer: {type: viewer, input: [eeg, bands, detector, detector.statistic]}

@@ -12,3 +12,4 @@ nodes:
     type: spike_bluetooth
     params: {port: "${spike_port}", channel: 1, mode: waveform}
   recorder: {type: recorder, input: all}
+  viewer: {type: viewer, input: all}

@@ -16,3 +16,4 @@ nodes:
     input: alpha
     params: {above: "${level}", hysteresis: 50, label: reward, release_label: rest}
   recorder: {type: recorder, input: all}
+  viewer: {type: viewer, input: [occipital, alpha, reward]}

@@ -9,3 +9,4 @@ nodes:
       channels: [M0C0, M0C1, M0C2, M0C3]
       speed_mode: true
   recorder: {type: recorder, input: all}
+  viewer: {type: viewer, input: all}

@@ -26,3 +26,4 @@ nodes:
   recorder:
     type: recorder
     input: [eeg, eeg.markers, averages, classifier, classifier.decisions, classifier.labels]
+  viewer: {type: viewer, input: [filtered, eeg.markers, averages, classifier]}

@@ -16,3 +16,4 @@ nodes:
     simulate: {type: cusum, params: {method: classic, baseline: 15 s}}  # over before the simulated seizure
   stim: {type: stimulator, input: detector}
   recorder: {type: recorder, input: all}
+  viewer: {type: viewer, input: [laplacian, bands, detector, detector.statistic, stim]}

@@ -16,3 +16,4 @@ nodes:
     restart: {max: 5, within: 60 s}
   stim: {type: stimulator, input: detector}
   recorder: {type: recorder, input: [eeg, detector, detector.statistic, stim]}
+  viewer: {type: viewer, input: [laplacian, bands, detector, detector.statistic, stim]}

@@ -13,3 +13,4 @@ nodes:
     input: spikes
     params: {calibration: 20 s}
   recorder: {type: recorder, input: all}
+  viewer: {type: viewer, input: all}

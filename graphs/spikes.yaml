@@ -10,3 +10,4 @@ nodes:
       mode: waveform
       thresholds: [113, 143]
   recorder: {type: recorder, input: all}
+  viewer: {type: viewer, input: all}

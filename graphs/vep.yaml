@@ -54,3 +54,4 @@ nodes:
     input: {signal: spline, markers: flashes}
     params: {labels: flash, window: [-100 ms, 300 ms], baseline: [-100 ms, 0]}
   recorder: {type: recorder, input: [eeg, flashes, tripolar_vep, spline_vep]}
+  viewer: {type: viewer, input: [tripolar, flashes, tripolar_vep, spline_vep]}

@@ -34,6 +34,9 @@ class RunningGraph:
     def is_alive(self) -> bool:
         return is_alive(self.pid, self.created)
 
+    def is_in(self, folder: Path) -> bool:
+        return Path(self.folder) == folder.resolve()
+
     def ask(self, kind: str, timeout: float | None, **fields: Any) -> Message:
         """The supervisor's answer. Its refusal is a UserError."""
         try:

@@ -168,3 +168,18 @@ class Device(Node):
         if isinstance(stream, Mapping):
             stream = stream.get(next(iter(self.outputs)))
         return max(2.0, 5 / stream.rate) if stream and stream.rate else None
+
+
+class Monitor(Node):
+    """Shows a run to a person. The run never waits for it, and does not fail with it.
+
+    It gets no chunks: its inputs name the streams that it should tap.
+    """
+
+    inputs = {"*": "any"}
+    outputs = {}
+    adjustable = ()
+
+    def show(self, seconds: float) -> bool:
+        """Run for about this long. False once there is nothing to show any more."""
+        raise NotImplementedError

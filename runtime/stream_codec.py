@@ -1,12 +1,14 @@
 """A stream's shape as JSON, for our own processes, and as the XML of LSL and XDF."""
 
+import contextlib
 import dataclasses
 import json
+import math
 import re
 import socket
 import zlib
 from typing import Any
-from xml.etree.ElementTree import Element, SubElement, tostring
+from xml.etree.ElementTree import Element, SubElement, fromstring, tostring
 
 from .stream import Channel, Stream
 
@@ -55,6 +57,48 @@ def to_xml(stream: Stream) -> str:
     if stream.meta:
         _add(desc, lslgraph=json.dumps(stream.meta))
     return '<?xml version="1.0"?>' + tostring(info, encoding="unicode")
+
+
+def from_xml(xml: str) -> Stream:
+    """Anybody's `info` document. Channels that it describes wrongly or not at all are numbered."""
+    info = fromstring(NOT_IN_XML.sub("\ufffd", xml))
+    count, described = int(info.findtext("channel_count") or 0), info.findall("desc/channels/channel")
+    described = described if len(described) == count else [Element("channel")] * count
+    channels = tuple(
+        Channel(
+            _text(channel, "label") or f"ch{number}",
+            _text(channel, "unit"),
+            _text(channel, "type"),
+            _position(channel),
+        )
+        for number, channel in enumerate(described, 1)
+    )
+    meta = {}
+    with contextlib.suppress(ValueError, TypeError):
+        meta = dict(json.loads(_text(info, "desc/lslgraph")))
+    number_format: Any = _text(info, "channel_format").replace("double64", "float64")
+    rate = float(_text(info, "nominal_srate") or 0)
+    return Stream(
+        channels,
+        rate,
+        _text(info, "type"),
+        number_format,
+        meta,
+        _text(info, "name"),
+        _text(info, "source_id"),
+    )
+
+
+def _text(element: Element, path: str) -> str:
+    return element.findtext(path, "").strip()
+
+
+def _position(channel: Element) -> tuple[float, float, float] | None:
+    try:
+        x, y, z = (float(_text(channel, f"location/{axis}")) / 1000 for axis in "XYZ")
+    except ValueError:
+        return None
+    return (x, y, z) if 0 < math.hypot(x, y, z) < math.inf else None
 
 
 def identify(stream: Stream, identity: str) -> Stream:

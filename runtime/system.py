@@ -33,6 +33,10 @@ def allocate(file: BinaryIO, size: int) -> None:
         file.truncate(size)
 
 
+def has_display() -> bool:
+    return sys.platform in ("win32", "darwin") or any(map(os.environ.get, ("DISPLAY", "WAYLAND_DISPLAY")))
+
+
 def describe_exit(status: int) -> str:
     if status < 0:
         names = {member.value: member.name for member in signal.Signals}

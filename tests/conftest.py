@@ -9,6 +9,10 @@ from hypothesis import settings
 # LSL broadcasts by default. This keeps the tests, and every program that they start, on this machine.
 os.environ["LSLAPICFG"] = str(Path(__file__).parent / "support" / "loopback.cfg")
 
+# No test opens a window on the developer's screen.
+os.environ.pop("DISPLAY", None)
+os.environ.pop("WAYLAND_DISPLAY", None)
+
 pytest.register_assert_rewrite("support")
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
 from ..context import Context
-from ..node import Node, Playback
+from ..node import Monitor, Node, Playback
 from ..stream import Stream
 from .format import NodeSection
 
@@ -59,6 +59,10 @@ class PlannedNode:
     def is_playback(self) -> bool:
         return issubclass(self.node_class, Playback)
 
+    @property
+    def is_monitor(self) -> bool:
+        return issubclass(self.node_class, Monitor)
+
     def build(self) -> Node:
         return self.node_class(**self.params)
 
@@ -79,7 +83,7 @@ class Plan:
             (node, name)
             for node in self.nodes.values()
             for name, source in node.inputs.items()
-            if source == ref
+            if source == ref and not node.is_monitor
         ]
 
     def downstream(self, name: str) -> list[PlannedNode]:

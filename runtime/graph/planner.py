@@ -31,6 +31,8 @@ def plan_graph(
     nodes = _Planner(graph, options, assignments).plan()
     if graph.problems:
         raise GraphError(*graph.problems)
+    if options.headless or options.offline:
+        nodes = {name: node for name, node in nodes.items() if not node.is_monitor}
     network = graph.settings.network or "local"
     plan = Plan(graph.name, path.absolute(), network, graph.settings.journal, options, nodes)
     if options.offline and plan.length is None:

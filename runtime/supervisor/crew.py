@@ -42,7 +42,7 @@ class Crew:
         self._watched_at = time.monotonic()
 
     def _inputs(self, slot: Slot) -> dict[str, str]:
-        inputs = {name: str(ref) for name, ref in slot.node.inputs.items()}
+        inputs = {name: str(ref) for name, ref in slot.node.inputs.items() if not slot.node.is_monitor}
         return inputs | ({RUN_EVENTS: RUN_EVENTS} if slot.node.node_class.records else {})
 
     def slot_of(self, process: WorkerProcess) -> Slot | None:
@@ -118,9 +118,10 @@ class Crew:
         may_restart = may_restart and (self.run_has_begun or slot.fault is None)
         delay = slot.budget.delay(now, now - (slot.ready_at or now)) if may_restart else None
         if delay is None:
-            slot.state = State.FAILED
+            slot.state = State.STOPPED if slot.node.is_monitor else State.FAILED
             self._release_inputs(slot, True)
-            self._report({"event": "failed", "node": slot.name, "message": slot.error})
+            kind = "warning" if slot.node.is_monitor else "failed"
+            self._report({"event": kind, "node": slot.name, "message": slot.error})
         else:
             slot.restart_at = now + delay
 

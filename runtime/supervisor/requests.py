@@ -11,6 +11,7 @@ from pathlib import Path
 from ..commands import commands_of
 from ..errors import NodeError, UserError, hint
 from ..events import Event
+from ..graph.description import describe_plan
 from ..graph.parameters import assign, check_params, split_assignment
 from ..graph.plan import Plan
 from ..graph.problems import GraphError, Problem
@@ -51,6 +52,8 @@ class Requests:
                         raise UserError(f"a mark takes 1 to {MAX_MARK_LENGTH} characters, not {len(label)}")
                     self._report({"event": "mark", "label": label})
                     answer.set_result({})
+                case {"kind": "graph"}:
+                    answer.set_result(describe_plan(self._plan))
                 case {"kind": "restart", "node": name}:
                     self._restart(Pending(self._slot(name), request, answer))
                 case {"kind": "send", "node": name}:
@@ -89,7 +92,7 @@ class Requests:
 
     def _restart(self, pending: Pending) -> None:
         slot = pending.slot
-        if slot.state is State.STOPPED:
+        if slot.state is State.STOPPED and not slot.node.is_monitor:
             raise UserError(f"node '{slot.name}' has reached the end of its data")
         self._pending[next(self._ids)] = pending
         if slot.process:

@@ -61,7 +61,8 @@ class Slot:
         """Why the process should be killed, if it should."""
         is_starting = self.state is State.STARTING
         limit = self.node.section.start_timeout if is_starting else self.node.section.watchdog
-        if self.process is None or self.is_final or now - self.heard_at <= limit:
+        # A window stands still for as long as it is dragged, on some systems.
+        if self.process is None or self.is_final or self.node.is_monitor or now - self.heard_at <= limit:
             return None
         if is_starting:
             return f"was not ready within its start_timeout of {limit:g} s"

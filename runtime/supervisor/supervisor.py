@@ -43,8 +43,9 @@ class Supervisor:
         self._plan, self._folder, self._observer = plan, folder, observer
         self._inbox: queue.SimpleQueue[Callable[[], None]] = queue.SimpleQueue()
         self._crew = Crew(plan, folder, self._deliver, self._report)
-        self._slots = self._crew.slots
-        self._requests = Requests(plan, self._slots, self._report)
+        self._monitors = [slot for slot in self._crew.slots.values() if slot.node.is_monitor]
+        self._slots = {name: slot for name, slot in self._crew.slots.items() if not slot.node.is_monitor}
+        self._requests = Requests(plan, self._crew.slots, self._report)
         self._phase = Phase.STARTING
         self._outcome = Outcome()
         self._origin = 0.0
@@ -105,6 +106,11 @@ class Supervisor:
         for slot in reversed(self._slots.values()) if phase is Phase.RUNNING else self._slots.values():
             if slot.is_up:
                 self._release(slot)
+        for slot in self._monitors:
+            if phase is Phase.RUNNING:
+                self._crew.start(slot)
+            else:
+                self._crew.retire(slot)
 
     def _release(self, slot: Slot) -> None:
         kind = "drain" if self._phase is Phase.STOPPING else "pause" if slot.is_paused else "go"
@@ -203,6 +209,9 @@ class Supervisor:
             self._requests.on_ready(slot)
             if self._crew.run_has_begun:
                 self._release(slot)
+        elif state is State.STOPPED and slot.node.is_monitor:
+            self._crew.retire(slot)
+            self._requests.on_settled(slot)
         else:
             slot.is_paused = state is State.PAUSED
             self._requests.on_settled(slot)
@@ -248,7 +257,11 @@ class Supervisor:
         elif request["kind"] == "stop":
             self._is_stop_wanted = True
             self._waiting_for_end.append(answer)
-        elif self._phase is Phase.STOPPING and request.get("command") != "disarm":
+        elif (
+            self._phase is Phase.STOPPING
+            and request["kind"] != "graph"
+            and request.get("command") != "disarm"
+        ):
             answer.set_result({"error": "the run is stopping"})
         else:
             self._requests.take(request, answer)
@@ -267,7 +280,7 @@ class Supervisor:
             "played": max(played, default=lsl.local_clock() - self._origin if self._origin else 0.0),
             "length": self._plan.length,
             "failures": self._outcome.failures,
-            "nodes": {name: slot.status() for name, slot in self._slots.items()},
+            "nodes": {name: slot.status() for name, slot in self._crew.slots.items()},
         }
 
     def _conclude(self) -> None:

@@ -19,10 +19,11 @@ class Position:
 
 
 class Bookmark:
-    def __init__(self, path: Path) -> None:
-        if not path.exists():
+    def __init__(self, path: Path | None) -> None:
+        """Without a path, nobody else sees it."""
+        if path and not path.exists():
             create_file(path, bytes(32), 32)
-        self._values = memoryview(map_file(path)).cast("d")
+        self._values = memoryview(map_file(path) if path else bytearray(32)).cast("d")
 
     @property
     def needed_from(self) -> float:

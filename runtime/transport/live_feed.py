@@ -33,7 +33,7 @@ class LiveFeed:
             return
         self._generation, self._search_from = journal.generation, journal.newest_append
         try:
-            self._inlet = Inlet(journal.stream, journal.address, CONNECT_TIMEOUT_S)
+            self._inlet = Inlet.to_address(journal.stream, journal.address, CONNECT_TIMEOUT_S)
         except (StreamLost, ValueError):  # ValueError: the address was being rewritten
             self._retry_at = time.monotonic() + RETRY_S
 

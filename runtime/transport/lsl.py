@@ -2,6 +2,7 @@
 
 import ctypes
 import math
+from dataclasses import dataclass
 from typing import Any, Literal
 from xml.etree.ElementTree import SubElement, fromstring, tostring
 
@@ -13,7 +14,7 @@ from pylsl.util import TimeoutError as LslTimeoutError
 
 from ..chunk import Chunk
 from ..stream import Stream
-from ..stream_codec import to_xml
+from ..stream_codec import from_xml, to_xml
 
 Address = dict[str, str]
 ADDRESS_FIELDS = ("uid", "version", "v4data_port", "v4service_port")
@@ -97,20 +98,57 @@ class Outlet:
         return self._outlet.have_consumers()
 
 
-class Inlet:
-    """A connection to one outlet of this machine, by its address: no discovery, and no other run's data."""
+@dataclass(frozen=True)
+class Found:
+    """A stream that has answered discovery. Its `stream` has no labels yet: those need a connection."""
 
-    def __init__(self, stream: Stream, address: Address, timeout: float) -> None:
-        info = _info(stream.replace(meta={}), {**address, "v4address": "127.0.0.1"})
+    name: str
+    type: str
+    source_id: str
+    hostname: str
+    uid: str
+    stream: Stream
+    info: pylsl.StreamInfo
+
+
+def discover(seconds: float) -> list[Found]:
+    """Every stream that answers in that time."""
+    return [
+        Found(
+            info.name(),
+            info.type(),
+            info.source_id(),
+            info.hostname(),
+            info.uid(),
+            from_xml(info.as_xml()),
+            info,
+        )
+        for info in pylsl.resolve_streams(seconds)
+    ]
+
+
+class Inlet:
+    @classmethod
+    def to_address(cls, stream: Stream, address: Address, timeout: float) -> "Inlet":
+        """One of our outlets, without discovery: quick, and never another run's."""
+        info = _info(stream.replace(meta={}), {"v4address": "127.0.0.1", **address})
+        return cls(info, stream, timeout, is_described=True)
+
+    @classmethod
+    def to_found(cls, found: Found, timeout: float) -> "Inlet":
+        return cls(found.info, found.stream, timeout, is_described=False)
+
+    def __init__(self, info: pylsl.StreamInfo, stream: Stream, timeout: float, is_described: bool) -> None:
         seconds, self.buffer_samples = _buffer(stream)
         # liblsl's own recovery takes seconds and would not tell us what was missed.
         self._inlet: Any = pylsl.StreamInlet(info, seconds, recover=False)
         try:
             # Without the info, a pull hangs for good once the outlet has gone.
-            self._inlet.info(timeout)
+            full_info = self._inlet.info(timeout)
             self._inlet.open_stream(timeout)
         except (LostError, LslTimeoutError) as error:
             raise StreamLost from error
+        self.stream = stream if is_described else from_xml(full_info.as_xml())
         self._is_events = stream.is_events
         self._width = len(stream.channels)
         self._room = 64 if stream.is_events else max(2, PULL_BYTES // _sample_bytes(stream))
@@ -124,6 +162,13 @@ class Inlet:
         pointers = ctypes.c_void_p(data.ctypes.data), ctypes.c_void_p(times.ctypes.data)
         return self._inlet.obj, *pointers, ctypes.c_ulong(data.size), ctypes.c_ulong(times.size)
 
+    def clock_offset(self, timeout: float) -> float:
+        """What to add to the outlet's stamps to get this machine's. The first call takes 0.6 s."""
+        try:
+            return self._inlet.time_correction(timeout)
+        except (LostError, LslTimeoutError) as error:
+            raise StreamLost from error
+
     def pull(self, timeout: float) -> Chunk | None:
         """Block for one sample, then take whatever else has arrived."""
         try:
@@ -132,8 +177,9 @@ class Inlet:
             raise StreamLost from error
 
     def _pull_events(self, timeout: float) -> Chunk | None:
-        rows, times = self._inlet.pull_chunk(timeout, self._room, min_samples=1)
-        return Chunk(np.array(rows, dtype=object), np.array(times)) if times else None
+        rows, times = self._inlet.pull_chunk(timeout, self._room, min_samples=1, as_numpy=True)
+        texts = [[value.decode(errors="backslashreplace") for value in row] for row in rows]
+        return Chunk(np.array(texts, dtype=object), times) if texts else None
 
     def _pull_numbers(self, timeout: float) -> Chunk | None:
         pull, error = self._inlet.do_pull_chunk, ctypes.byref(self._error)

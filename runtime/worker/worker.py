@@ -10,18 +10,20 @@ from typing import Any
 from ..commands import RUNTIME_COMMANDS, call_command, call_if_offered
 from ..errors import DeviceError, NodeError
 from ..link import Message
-from ..node import Device, Playback
+from ..node import Device, Monitor, Node, Playback
 from ..stream_codec import to_json
 from ..transport import lsl
 from .assignment import Assignment
 from .device_pump import DevicePump
 from .event_handler import EventHandler
 from .input_pump import InputPump
+from .monitor_pump import MonitorPump
 from .playback_pump import PlaybackPump
 from .pump import STEP_TIMEOUT_S, Pump
 from .states import FINAL, State, Trigger, advance
 from .station import Station
 
+PUMPS = {Playback: PlaybackPump, Device: DevicePump, Monitor: MonitorPump, Node: InputPump}
 PULSE_INTERVAL_S = 0.2
 NEIGHBOUR_POLL_S = 0.002
 REOPEN_INTERVAL_S = 1.0
@@ -69,14 +71,7 @@ class Worker:
         self.station.runner.node.context.ask = self._ask
         self._open()
         node = self.station.runner.node
-        kind = (
-            PlaybackPump
-            if isinstance(node, Playback)
-            else DevicePump
-            if isinstance(node, Device)
-            else InputPump
-        )
-        self.pump = kind(self.station)
+        self.pump = next(pump for kind, pump in PUMPS.items() if isinstance(node, kind))(self.station)
         self._send_shapes()
         self._trigger(Trigger.OPENED)
 

@@ -1,0 +1,74 @@
+"""The window: plots, and beside them the console if the streams are those of a run."""
+
+import sys
+from collections.abc import Mapping
+from pathlib import Path
+
+from PySide6.QtCore import QEventLoop, Qt, QTimer
+from PySide6.QtGui import QCloseEvent
+from PySide6.QtWidgets import QApplication, QMainWindow, QSplitter
+
+from ...runtime.control import RunningGraph
+from ...runtime.run_folder import RunFolder
+from ...runtime.tap import RunTap, Tap
+from . import theme
+from .console.console import Console
+from .plots import PlotArea
+
+FRAME_INTERVAL_MS = 30
+SIZE, CONSOLE_WIDTH = (1600, 900), 400
+ANSWER_TIMEOUT_S = 30.0
+
+
+class Window(QMainWindow):
+    def __init__(self, title: str, taps: Mapping[str, Tap], run: RunningGraph | None) -> None:
+        super().__init__()
+        self.setWindowTitle(f"{title} - lslgraph")
+        self.plots = PlotArea(taps)
+        self.console = Console(run) if run else None
+        splitter = QSplitter()
+        splitter.addWidget(self.plots)
+        if self.console:
+            self.console.status_changed.connect(lambda status: self.plots.show_status(status["nodes"]))
+            splitter.addWidget(self.console)
+            splitter.setCollapsible(1, False)  # it says whether the stimulator is armed
+            splitter.setStretchFactor(0, 1)
+            splitter.setSizes([SIZE[0] - CONSOLE_WIDTH, CONSOLE_WIDTH])
+        self.setCentralWidget(splitter)
+        room = self.screen().availableSize()
+        self.resize(min(SIZE[0], room.width()), min(SIZE[1], room.height()))
+        self.plots.setFocus()
+        self._frames = QTimer(self, interval=FRAME_INTERVAL_MS, timerType=Qt.TimerType.PreciseTimer)
+        self._frames.timeout.connect(self.plots.refresh)
+        self._frames.start()
+        self._is_closed = False
+        self.show()
+
+    def run_for(self, seconds: float) -> bool:
+        """False once the window has been closed."""
+        loop = QEventLoop()
+        QTimer.singleShot(round(1000 * seconds), loop, loop.quit)
+        loop.exec()
+        return not self._is_closed
+
+    def closeEvent(self, event: QCloseEvent) -> None:
+        self._is_closed = True
+        self._frames.stop()
+        if self.console:
+            self.console.close()
+        super().closeEvent(event)
+
+
+def open_streams(title: str, taps: Mapping[str, Tap], run: RunningGraph | None = None) -> Window:
+    if QApplication.instance() is None:
+        theme.apply(QApplication(sys.argv[:1]))
+    return Window(title, taps, run)
+
+
+def open_run(run: RunningGraph, viewer: str | None = None) -> Window:
+    """Shows the inputs of one viewer node, or else every stream of the run."""
+    nodes = run.ask("graph", ANSWER_TIMEOUT_S)["nodes"]
+    everything = [f"{name}.{port}" for name, node in nodes.items() for port in node["outputs"]]
+    sources = nodes[viewer]["inputs"].values() if viewer else everything
+    journals = RunFolder(Path(run.folder)).journals
+    return open_streams(run.graph, {source: RunTap(journals, source) for source in sources}, run)
