@@ -147,4 +147,7 @@ class SpikeDetector(Node):
     def status(self) -> Mapping[str, Any]:
         levels = zip(self.input.labels, self._noise.deviation.tolist(), strict=True)
         noise = {label: float(f"{level:.3g}") if np.isfinite(level) else None for label, level in levels}
-        return {"spikes": self._spikes, "rejected": self._rejected, "noise": noise}
+        status = {"spikes": self._spikes, "rejected": self._rejected, "noise": noise}
+        if self.thresholds and self.input.channels[0].unit == "microvolts":
+            return status | {"thresholds_microvolts": list(self.thresholds)}
+        return status

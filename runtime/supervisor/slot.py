@@ -84,6 +84,7 @@ class Slot:
             "restarts": self.restarts,
             "type": self.node.type,
             "rate": rate,
+            "silent_for": time.monotonic() - self.heard_at if self.is_up else 0.0,
             **{field: self.pulse[field] for field in PULSE_FIELDS if field in self.pulse},
             **({"error": self.error} if self.state is State.FAILED else {}),
         }

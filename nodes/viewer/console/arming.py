@@ -12,6 +12,7 @@ from .asker import Asker
 from .text import plain_label
 
 # In any other state, what a node last reported may no longer hold.
+STALE_AFTER_S = 2.0
 REPORTING = ("running", "paused", "draining")
 
 
@@ -82,7 +83,8 @@ class Arming(QFrame):
         node = self._nodes.get(name, {})
         if node.get("state") in ("stopped", "failed"):
             return False
-        return node.get("details", {}).get("armed") if node.get("state") in REPORTING else None
+        is_fresh = node.get("state") in REPORTING and node.get("silent_for", 0) < STALE_AFTER_S
+        return node.get("details", {}).get("armed") if is_fresh else None
 
     def _line(self, name: str) -> str:
         node = self._nodes.get(name, {})

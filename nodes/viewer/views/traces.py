@@ -20,7 +20,13 @@ FIT, ALL = 0, -1
 FITTING_ROW, FONT_SIZE = 14, 11
 TOP, BOTTOM, RIGHT, WIDEST_LABEL = 18, 20, 70, 130
 RESCALE_S = 0.5
-UNITS = {"microvolts": "µV", "millivolts": "mV", "volts": "V", "micromolar": "µM"}
+UNITS = {
+    "microvolts": "µV",
+    "microvolts/cm^2": "µV/cm²",
+    "millivolts": "mV",
+    "volts": "V",
+    "micromolar": "µM",
+}
 COLOURS = (theme.ACCENT, theme.SERIES[-1])
 LEFT_ALIGNED = Qt.AlignmentFlag.AlignLeft | Qt.AlignmentFlag.AlignVCenter
 RIGHT_ALIGNED = Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter
