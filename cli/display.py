@@ -17,8 +17,8 @@ from .status_table import HEADINGS, node_rows
 
 PLAIN_STATUS_INTERVAL_S = 10.0
 LINES_PER_SECOND = 20
-TROUBLE = ("crash", "failed", "gap", "warning", "disconnected", "cut_short")
-ROUTINE = ("start", "end", "notice", "send", "set", "baseline_learned", "rearmed")
+TROUBLE = ("crash", "failed", "gap", "warning", "disconnected", "cut_short", "link_down", "link_failed")
+ROUTINE = ("start", "end", "notice", "send", "set", "baseline_learned", "rearmed", "clock_offset")
 STATE_STYLES = {"running": "green", "stopped": "dim", "FAILED": "bold white on red"}
 CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f]")
 
@@ -58,7 +58,9 @@ class Display:
             self._origin = event["time"]
         if kind not in ROUTINE:
             self.tally[kind] += 1
-        if kind == "end" or (kind == "notice" and not self._is_news(node, event["message"])):
+        if kind in ("end", "clock_offset") or (
+            kind == "notice" and not self._is_news(node, event["message"])
+        ):
             return
         if kind not in TROUBLE and self._is_flooded():
             return
@@ -94,7 +96,9 @@ class Display:
 def _wording(event: dict[str, Any]) -> str:
     kind = event["event"]
     details = {
-        key: value for key, value in event.items() if key not in ("event", "node", "time", "traceback")
+        key: value
+        for key, value in event.items()
+        if key not in ("event", "node", "time", "traceback", "host")
     }
     if kind == "gap":
         return f"gap of {event['duration']:.3f} s in {event['stream']}: {event['reason']}"

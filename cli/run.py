@@ -37,15 +37,16 @@ def run_in_terminal(plan: "Plan", out: Path | None) -> int:
     """Run, show what happens, and say what was left behind. Returns the exit status."""
     import signal
 
-    from ..runtime.launch import launch, prepare_folder
+    from ..runtime.launch import Launch
     from .display import Display
 
-    folder = prepare_folder(plan, out)
+    launch = Launch(plan, out)
+    folder = launch.folder
     with Display() as display:
         display.say(f"Running {plan.name} in {folder.path}")
         # Outside the run itself there is nothing left to interrupt, and a second Ctrl-C may come late.
         signal.signal(signal.SIGINT, signal.SIG_IGN)
-        outcome = launch(plan, folder, display)
+        outcome = launch.run(display)
     if display.tally:
         display.say(
             "Events: " + ", ".join(f"{count} {name}" for name, count in sorted(display.tally.items()))

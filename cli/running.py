@@ -27,6 +27,8 @@ def find_run(folder: Path | None) -> "RunningGraph":
 
     graphs = running_graphs()
     matching = [graph for graph in graphs if folder is None or graph.is_in(folder)]
+    # Where this machine is also a host of its own run, the run as a whole is meant.
+    matching = [graph for graph in matching if not graph.is_part] or matching
     if len(matching) == 1:
         return matching[0]
     choices = "".join(f"\n  --run {graph.folder}" for graph in graphs)

@@ -26,6 +26,7 @@ class Context:
     """A folder of the node's own that outlives a crash and is removed after the run."""
     first_of_type: bool = True
     """No node of the same type comes before this one in the graph file."""
+    network: str = "local"
     sim: bool = False
     offline: bool = False
     arm: bool = False

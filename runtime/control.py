@@ -18,7 +18,7 @@ from .errors import UserError
 from .link import Message, json_line
 from .system import control_address, private_folder
 
-MAX_REQUEST_BYTES = 1 << 20
+MAX_REQUEST_BYTES = 8 << 20
 HANDSHAKE_TIMEOUT_S = 10.0
 
 
@@ -30,6 +30,8 @@ class RunningGraph:
     key: str
     pid: int
     created: float
+    is_part: bool = False
+    """It is one host's part of a run that was launched elsewhere."""
 
     def is_alive(self) -> bool:
         return is_alive(self.pid, self.created)
@@ -84,12 +86,12 @@ def running_graphs() -> list[RunningGraph]:
 class ControlServer:
     """`serve` is called from a thread for each request, and may take its time."""
 
-    def __init__(self, graph: str, folder: Path, serve: Callable[[Message], Message]) -> None:
+    def __init__(self, graph: str, folder: Path, is_part: bool, serve: Callable[[Message], Message]) -> None:
         name = secrets.token_hex(4)
         address, created = control_address(name), psutil.Process().create_time()
         # A Windows pipe is visible to every user, so a client must also prove that it can read our entry.
         listing = RunningGraph(
-            graph, str(folder.resolve()), address, secrets.token_hex(16), os.getpid(), created
+            graph, str(folder.resolve()), address, secrets.token_hex(16), os.getpid(), created, is_part
         )
         try:
             self._listener = Listener(address, backlog=32)

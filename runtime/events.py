@@ -37,6 +37,8 @@ def marker_label(event: Event) -> str | None:
             return " ".join(["send:", node, command, *arguments])
         case {"event": "restart" | "failed" | "reshape" as kind, "node": node}:
             return f"{kind}: {node}"
+        case {"event": "link_down" | "link_up" | "link_failed" as kind, "message": message}:
+            return f"{kind}: {message}"
     return None
 
 

@@ -9,23 +9,37 @@ from .outcome import Observer, Outcome
 from .run_folder import RunFolder
 
 
-def prepare_folder(plan: Plan, out: Path | None) -> RunFolder:
-    folder = RunFolder.create(plan.name, out, [file for node in plan.nodes.values() for file in node.files])
-    try:
-        write_manifest(plan, folder)
-    except OSError as error:
-        raise UserError(
-            f"cannot write in {folder.path}: {error.strerror}. Choose another with --out"
-        ) from None
-    return folder
+class Launch:
+    """Raises UserError, with nothing started, if a host or the folder is not to be had.
 
+    Each kind of run is imported only when it is needed, so that an offline run never loads liblsl.
+    """
 
-def launch(plan: Plan, folder: RunFolder, observer: Observer) -> Outcome:
-    # Imported here, so that an offline run never loads liblsl.
-    if plan.options.offline:
-        from .offline import OfflineRun
+    def __init__(self, plan: Plan, out: Path | None) -> None:
+        self._plan, self._hosts = plan, {}
+        if plan.hosts:
+            from .lab.remote_host import connect_all
 
-        return OfflineRun(plan, folder, observer).run()
-    from .supervisor.supervisor import Supervisor
+            self._hosts = connect_all(plan)
+        self.folder = RunFolder.create(
+            plan.name, out, [file for node in plan.nodes.values() for file in node.files]
+        )
+        try:
+            write_manifest(plan, self.folder)
+        except OSError as error:
+            raise UserError(
+                f"cannot write in {self.folder.path}: {error.strerror}. Choose another with --out"
+            ) from None
 
-    return Supervisor(plan, folder, observer).run()
+    def run(self, observer: Observer) -> Outcome:
+        if self._plan.options.offline:
+            from .offline import OfflineRun
+
+            return OfflineRun(self._plan, self.folder, observer).run()
+        if self._hosts:
+            from .lab.lab_supervisor import LabSupervisor
+
+            return LabSupervisor(self._plan, self.folder, observer, self._hosts).run()
+        from .supervisor.supervisor import Supervisor
+
+        return Supervisor(self._plan, self.folder, observer).run()

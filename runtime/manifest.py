@@ -42,6 +42,8 @@ def write_manifest(plan: Plan, folder: RunFolder) -> None:
             versions[point.dist.name] = point.dist.version
     nodes = {name: _resolved(node) for name, node in plan.nodes.items()}
     graph = {"name": plan.name, "network": plan.network, "journal": plan.journal_seconds, "nodes": nodes}
+    if plan.hosts:
+        graph["hosts"] = {name: host.model_dump() for name, host in plan.hosts.items()}
     heading = (
         f"# The graph as it was launched, by lslgraph {versions['lslgraph']}. run.json has all versions.\n"
     )
@@ -64,6 +66,8 @@ def write_manifest(plan: Plan, folder: RunFolder) -> None:
 
 def _resolved(node: PlannedNode) -> dict[str, Any]:
     entry: dict[str, Any] = {"type": node.type if node.type in installed_types() else node.location}
+    if node.host:
+        entry["host"] = node.host
     if "*" in node.node_class.inputs:
         entry["input"] = list(node.inputs)
     elif node.inputs:

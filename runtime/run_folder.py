@@ -57,6 +57,16 @@ class RunFolder:
         return self._work / "journals"
 
     @property
+    def part(self) -> Path:
+        """On another host: its part of the plan."""
+        return self._work / "part.json"
+
+    @property
+    def sent(self) -> Path:
+        """On another host: the files that travelled with the graph."""
+        return self._work / "sent"
+
+    @property
     def roster(self) -> Path:
         return self._work / "workers"
 

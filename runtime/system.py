@@ -25,6 +25,13 @@ def own_process_group() -> dict[str, Any]:
     return {"process_group": 0}
 
 
+def detached() -> dict[str, Any]:
+    """Popen arguments for a process that must outlive the SSH session that starts it."""
+    if sys.platform == "win32":
+        return {"creationflags": subprocess.DETACHED_PROCESS | subprocess.CREATE_BREAKAWAY_FROM_JOB}
+    return {"start_new_session": True}
+
+
 def allocate(file: BinaryIO, size: int) -> None:
     """Take the disk space now: writing to a mapped hole on a full disk kills the process."""
     if sys.platform == "linux":

@@ -40,3 +40,11 @@ def start(tmp_path):
     yield start_run
     for run in runs:
         run.kill_everything()
+
+
+@pytest.fixture
+def lab(tmp_path):
+    from support.lab import Lab
+
+    with Lab(tmp_path) as lab:
+        yield lab

@@ -24,7 +24,7 @@ class Rereference(Node):
     def describe(self) -> Stream:
         electrodes = self._electrodes()
         if len(electrodes) < 2:
-            raise NodeError(f"a reference needs two electrodes, and {len(electrodes)} is left", "exclude")
+            raise NodeError(f"it needs two electrodes, and {len(electrodes)} is left", "exclude")
         self._references()
         if others := [label for at, label in enumerate(self.input.labels) if at not in electrodes]:
             self.notice(

@@ -61,7 +61,15 @@ class NodeSection(Section):
 
 
 class Host(Section):
-    ssh: str = Field(description="The destination, as the ssh command takes it.")
+    ssh: str = Field(pattern=r"^[^-\s]\S*$", description="The destination, as the ssh command takes it.")
+    python: str = Field(
+        "python3", min_length=1, description="The interpreter or environment that has lslgraph."
+    )
+    folder: str = Field("~/lslgraph-runs", min_length=1, description="Where the host keeps its run folders.")
+    address: str | None = Field(None, description="Its IPv4 address, if not the one at which SSH reaches it.")
+    grace: Annotated[Duration, Field(ge=5)] = Field(
+        60.0, description="How long it carries on without a link."
+    )
 
 
 class GraphFile(Section):

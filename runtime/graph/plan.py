@@ -1,14 +1,14 @@
 """A checked graph: all that is needed to run it, with nothing opened yet."""
 
 import builtins
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
 from ..context import Context
 from ..node import Monitor, Node, Playback
 from ..stream import Stream
-from .format import NodeSection
+from .format import Host, NodeSection
 
 
 class Ref(NamedTuple):
@@ -19,6 +19,23 @@ class Ref(NamedTuple):
 
     def __str__(self) -> str:
         return f"{self.node}.{self.port}"
+
+
+class Route(NamedTuple):
+    """A port that is read on another host than its own. The launching machine is the host with no name."""
+
+    ref: Ref
+    from_host: str
+    to_host: str
+    is_paced: bool
+
+    def __str__(self) -> str:
+        return f"{self.ref}>{self.to_host}"
+
+    @property
+    def reader(self) -> tuple[str, str]:
+        """The node and input that it counts as, where it is sent from."""
+        return f"_to_{self.to_host}", str(self.ref)
 
 
 @dataclass(frozen=True)
@@ -40,6 +57,8 @@ class PlannedNode:
     """As given, in JSON values, with paths made absolute."""
     folder: Path
     section: NodeSection
+    host: str = ""
+    has_unknown_input: bool = False
     inputs: dict[str, Ref] = field(default_factory=dict)
     streams: dict[str, Stream] = field(default_factory=dict)
     """By port, without those that are unknown until the run starts."""
@@ -77,6 +96,25 @@ class Plan:
     nodes: dict[str, PlannedNode]
     """Each comes after all that it reads."""
 
+    hosts: dict[str, Host] = field(default_factory=dict)
+    """Those that have a node."""
+    routes: list[Route] = field(default_factory=list)
+    peers: list[str] = field(default_factory=list)
+    """The addresses of all hosts, once they have been reached."""
+    here: str = ""
+    is_part: bool = False
+
+    def part(self, host: str) -> "Plan":
+        """What one host runs. It shares its nodes with the whole."""
+        nodes = {name: node for name, node in self.nodes.items() if node.host == host}
+        options = replace(self.options, duration=self.length)
+        return replace(self, nodes=nodes, here=host, options=options, is_part=True)
+
+    def awaited(self, ref: Ref) -> list[tuple[str, str]]:
+        """Who takes a port's samples on this host: its readers, and the routes that leave from here."""
+        leaving = [route.reader for route in self.routes if route.ref == ref and route.from_host == self.here]
+        return [(node.name, name) for node, name in self.readers(ref) if node.host == self.here] + leaving
+
     def readers(self, ref: Ref) -> list[tuple[PlannedNode, str]]:
         """The nodes that read a port, each with the name of its input."""
         return [
@@ -96,5 +134,7 @@ class Plan:
     @property
     def length(self) -> float | None:
         """Seconds of stream time until the run ends by itself."""
+        if self.is_part:
+            return self.options.duration  # the length of the whole
         longest = max((node.length for node in self.nodes.values() if node.length is not None), default=None)
         return min((end for end in (longest, self.options.duration) if end is not None), default=None)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path, PurePath
+from typing import Literal
 
 from ..context import Context
 from ..errors import NodeError, hint
@@ -12,7 +13,7 @@ from ..run_folder import OWN_NAMES
 from .format import NodeSection
 from .load import WrittenGraph, WrittenNode, load_graph
 from .parameters import assign, check_params, split_assignment
-from .plan import Plan, PlannedNode, RunOptions
+from .plan import Plan, PlannedNode, Route, RunOptions
 from .problems import GraphError, Place, Problem
 from .shapes import describe_node, event_streams
 from .validate import respell
@@ -33,12 +34,26 @@ def plan_graph(
         raise GraphError(*graph.problems)
     if options.headless or options.offline:
         nodes = {name: node for name, node in nodes.items() if not node.is_monitor}
-    network = graph.settings.network or "local"
-    plan = Plan(graph.name, path.absolute(), network, graph.settings.journal, options, nodes)
+    plan = Plan(graph.name, path.absolute(), _network(graph, options), graph.settings.journal, options, nodes)
+    plan.hosts = {node.host: graph.hosts[node.host] for node in nodes.values() if node.host}
+    edges = [(ref, nodes[ref.node], node) for node in nodes.values() for ref in node.inputs.values()]
+    routes = [Route(ref, source.host, node.host, source.paced_by_readers) for ref, source, node in edges]
+    plan.routes = [route for route in dict.fromkeys(routes) if route.from_host != route.to_host]
     if options.offline and plan.length is None:
         message = "this graph never ends, so --offline would fill the disk. Give --duration"
         raise GraphError(Problem(Place(str(path)), message))
     return plan
+
+
+def _host_of(graph: WrittenGraph, name: str, options: RunOptions) -> str:
+    section = graph.nodes[name].section
+    return "" if options.sim or options.offline or section is None else section.host or ""
+
+
+def _network(graph: WrittenGraph, options: RunOptions) -> Literal["local", "lab"]:
+    return graph.settings.network or (
+        "lab" if any(_host_of(graph, name, options) for name in graph.nodes) else "local"
+    )
 
 
 class _Planner:
@@ -138,8 +153,8 @@ class _Planner:
             self._complain(
                 name, written.place("host"), f"unknown host '{host}'. {hint(host, self._graph.hosts)}"
             )
-        elif host and not (self._options.sim or self._options.offline):
-            message = "this version runs a graph on one machine. Remove `host`, or run with --sim"
+        elif host and self._graph.settings.network == "local":
+            message = "a node on another host needs the network. Remove `network: local`"
             self._complain(name, written.place("host"), message)
 
     def _place_in_run(self, node: PlannedNode, planned: Mapping[str, PlannedNode], is_first: bool) -> None:
@@ -147,7 +162,13 @@ class _Planner:
         options = self._options
         context = node.context = Context(self._graph.name, node.name, first_of_type=is_first)
         context.sim, context.offline, context.arm = options.sim, options.offline, options.arm
-        context.services = self._services
+        context.network, node.host = _network(self._graph, options), _host_of(self._graph, node.name, options)
+        # A request carries a deadline, which means nothing on another host's clock.
+        context.services = {
+            name: services
+            for name, services in self._services.items()
+            if _host_of(self._graph, name, options) == node.host
+        }
         upstream = [planned[ref.node] for ref in node.inputs.values() if ref.node in planned]
         if node.is_source:
             source = node.build()

@@ -32,7 +32,8 @@ def describe_node(node: PlannedNode, planned: Mapping[str, PlannedNode]) -> None
 
     try:
         runner = Runner(node.build(), dataclasses.replace(node.context, report=report), inputs)
-        if len(inputs) < len(node.inputs):
+        node.has_unknown_input = len(inputs) < len(node.inputs)
+        if node.has_unknown_input:
             node.streams = runner.named(event_streams(node))
         else:
             node.streams = runner.describe()

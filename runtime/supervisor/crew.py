@@ -18,7 +18,17 @@ from ..worker.states import State
 from .launcher import Deliver, Launcher, WorkerProcess
 from .slot import Slot
 
-CONTEXT_FIELDS = ("graph", "node", "first_of_type", "sim", "arm", "synthetic", "real_time", "services")
+CONTEXT_FIELDS = (
+    "graph",
+    "node",
+    "first_of_type",
+    "sim",
+    "arm",
+    "synthetic",
+    "real_time",
+    "services",
+    "network",
+)
 EXIT_PATIENCE_S = 0.5
 LEAVE_PATIENCE_S = 2.5
 SUSPENDED_AFTER_S = 1.0
@@ -26,11 +36,13 @@ SUSPENDED_AFTER_S = 1.0
 
 class Crew:
     def __init__(
-        self, plan: Plan, folder: RunFolder, deliver: Deliver, report: Callable[[Event], None]
+        self, plan: Plan, folder: RunFolder, identity: str, deliver: Deliver, report: Callable[[Event], None]
     ) -> None:
         self._plan, self._folder, self._report = plan, folder, report
-        self.identity = f"lslgraph:{socket.gethostname()}:{uuid.uuid4().hex[:12]}"
-        self.outlets = 1 + sum(len(node.node_class.outputs) for node in plan.nodes.values())
+        self.identity = identity or f"lslgraph:{socket.gethostname()}:{uuid.uuid4().hex[:12]}"
+        self.outlets = (
+            1 + len(plan.routes) + sum(len(node.node_class.outputs) for node in plan.nodes.values())
+        )
         self.slots = {name: Slot(node) for name, node in plan.nodes.items()}
         self.run_has_begun = False
         locations = list(dict.fromkeys(node.location for node in plan.nodes.values()))
@@ -58,14 +70,12 @@ class Crew:
             | {"restarted": slot.restarts > 0},
             folder=str(self._folder.path),
             inputs=self._inputs(slot),
-            awaited={
-                port: [(reader.name, name) for reader, name in plan.readers(Ref(node.name, port))]
-                for port in ports
-            },
+            awaited={port: plan.awaited(Ref(node.name, port)) for port in ports},
             journal_seconds=plan.journal_seconds,
             identity=self.identity,
             network=plan.network,
             outlets=self.outlets,
+            peers=plan.peers,
             run_has_begun=self.run_has_begun,
             length=plan.length,
         )

@@ -54,18 +54,25 @@ class Requests:
                     answer.set_result({})
                 case {"kind": "graph"}:
                     answer.set_result(describe_plan(self._plan))
-                case {"kind": "restart", "node": name}:
-                    self._restart(Pending(self._slot(name), request, answer))
-                case {"kind": "send", "node": name}:
-                    self._forward(Pending(self._slot(name), request, answer))
+                case {"kind": "restart" | "send", "node": name}:
+                    self.take_checked(name, request, answer)
                 case {"kind": "set", "assignments": assignments, "cwd": cwd}:
-                    self._forward(Pending(*self._checked_change(assignments, Path(cwd)), answer))
+                    slot, change = self._checked_change(assignments, Path(cwd))
+                    self.take_checked(slot.name, change, answer)
                 case _:
                     raise UserError("the running graph does not know this request. Is it another version?")
         except UserError as error:
             answer.set_result({"error": str(error)})
         except Exception as error:  # a user's validator must not be able to end the run
             answer.set_result({"error": f"{type(error).__name__}: {error}"})
+
+    def take_checked(self, name: str, request: Message, answer: "Future[Message]") -> None:
+        try:
+            pending = Pending(self._slot(name), request, answer)
+            if not pending.slot.forward(request, answer):
+                (self._restart if request["kind"] == "restart" else self._forward)(pending)
+        except UserError as error:
+            answer.set_result({"error": str(error)})
 
     def relay(self, asker: WorkerProcess, question: Message) -> None:
         """One node calls a service of another. It is never repeated."""
@@ -83,7 +90,7 @@ class Requests:
     def disarm_all(self) -> None:
         for slot in self._slots.values():
             if "disarm" in commands_of(slot.node.node_class) and not slot.is_final:
-                self._forward(Pending(slot, {"kind": "send", "command": "disarm", "arguments": []}, Future()))
+                self.take_checked(slot.name, {"kind": "send", "command": "disarm", "arguments": []}, Future())
 
     def _slot(self, name: str) -> Slot:
         if name not in self._slots:

@@ -2,6 +2,7 @@
 
 import collections
 import time
+from concurrent.futures import Future
 from typing import Any
 
 from ..graph.plan import PlannedNode
@@ -28,6 +29,8 @@ class Slot:
         self.fault: Message | None = None
         """Why the present process is ending, if that is known."""
         self.error = ""
+        self.shapes = 0
+        """How often the node has reported its streams."""
         self.pulse: Message = {}
         self.heard_at = 0.0
         self.ready_at: float | None = None
@@ -51,6 +54,10 @@ class Slot:
     def send(self, kind: str, **fields: Any) -> None:
         if self.process:
             self.process.link.send(kind, **fields)
+
+    def forward(self, request: Message, answer: "Future[Message]") -> bool:
+        """True if the node is another supervisor's, and the request has gone there."""
+        return False
 
     def take_pulse(self, pulse: Message) -> None:
         self.pulse, self.heard_at = pulse, time.monotonic()

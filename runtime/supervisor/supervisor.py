@@ -4,7 +4,7 @@ import contextlib
 import functools
 import queue
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from concurrent.futures import Future
 from enum import StrEnum
 from typing import Any
@@ -39,40 +39,59 @@ class Phase(StrEnum):
 class Supervisor:
     """Everything happens on the thread that calls `run`. Other threads only add to the inbox."""
 
-    def __init__(self, plan: Plan, folder: RunFolder, observer: Observer) -> None:
+    def __init__(
+        self,
+        plan: Plan,
+        folder: RunFolder,
+        observer: Observer,
+        identity: str = "",
+        remote: Mapping[str, Slot] | None = None,
+    ) -> None:
         self._plan, self._folder, self._observer = plan, folder, observer
         self._inbox: queue.SimpleQueue[Callable[[], None]] = queue.SimpleQueue()
-        self._crew = Crew(plan, folder, self._deliver, self._report)
+        self._crew = Crew(plan.part(plan.here), folder, identity, self._deliver, self._report)
+        self._every_slot = {name: (remote or {}).get(name) or self._crew.slots[name] for name in plan.nodes}
+        self._slots = {name: slot for name, slot in self._every_slot.items() if not slot.node.is_monitor}
         self._monitors = [slot for slot in self._crew.slots.values() if slot.node.is_monitor]
-        self._slots = {name: slot for name, slot in self._crew.slots.items() if not slot.node.is_monitor}
-        self._requests = Requests(plan, self._crew.slots, self._report)
+        self._own = [slot for slot in self._crew.slots.values() if not slot.node.is_monitor]
+        self._requests = Requests(plan, self._every_slot, self._report)
         self._phase = Phase.STARTING
         self._outcome = Outcome()
         self._origin = 0.0
         self._is_stop_wanted = False
         self._leave_by: float | None = None
         self._waiting_for_end: list[Future[Message]] = []
-        self._unchecked = {
-            node.name
-            for node in plan.nodes.values()
-            if any(ref.port not in plan.nodes[ref.node].streams for ref in node.inputs.values())
-        }
 
     def run(self) -> Outcome:
-        lsl.configure(self._plan.network, self._crew.outlets)
+        plan = self._plan
+        lsl.configure(plan.network, self._crew.outlets, plan.peers)
         with contextlib.ExitStack() as stack:
             stack.enter_context(on_stop_signal(lambda: self._inbox.put(self._interrupt)))
-            self._log = RunLog(self._plan, self._folder, self._crew.identity, self._observer.event)
-            stack.callback(ControlServer(self._plan.name, self._folder.path, self._serve).close)
+            self._log = RunLog(plan, self._folder, self._crew.identity, self._observer.event)
+            stack.callback(ControlServer(plan.name, self._folder.path, plan.is_part, self._serve).close)
             stack.callback(self._conclude)
-            for slot in reversed(self._slots.values()):
+            self._open()
+            for slot in reversed(self._own):
                 self._crew.start(slot)
             self._loop()
         return self._outcome
 
+    def _open(self) -> None:
+        """With several hosts: reach the others."""
+
+    def _close(self) -> None:
+        """With several hosts: take leave of them. The workers here have gone."""
+
+    def _is_over(self) -> bool:
+        return all(slot.is_final for slot in self._slots.values())
+
+    def _take_inbox(self) -> None:
+        while not self._inbox.empty():
+            self._inbox.get()()
+
     def _loop(self) -> None:
         shown_at = 0.0
-        while not all(slot.is_final for slot in self._slots.values()):
+        while not self._is_over():
             with contextlib.suppress(queue.Empty):
                 self._inbox.get(timeout=TICK_S)()
             if self._leave_by is None:
@@ -92,13 +111,16 @@ class Supervisor:
             if any(slot.state is State.FAILED for slot in slots):
                 self._leave()
             elif all(slot.state is State.READY for slot in slots):
-                self._origin, self._crew.run_has_begun = lsl.local_clock(), True
-                self._report({"event": "start", "time": self._origin})
+                self._begin(lsl.local_clock())
                 self._enter(Phase.STOPPING if self._is_stop_wanted else Phase.RUNNING)
         elif self._phase is Phase.RUNNING and (self._is_stop_wanted or self._has_run_its_course()):
             self._enter(Phase.STOPPING)
         if self._phase is Phase.STOPPING:
             self._help_drain()
+
+    def _begin(self, origin: float) -> None:
+        self._origin, self._crew.run_has_begun = origin, True
+        self._report({"event": "start", "time": origin})
 
     def _enter(self, phase: Phase) -> None:
         self._phase = phase
@@ -139,7 +161,7 @@ class Supervisor:
 
     def _help_drain(self) -> None:
         """Each node stops at the end of its inputs. Those ends have to come from us where a node is gone."""
-        for slot in self._slots.values():
+        for slot in self._own:
             is_live_source = slot.node.is_source and not slot.node.is_playback
             is_absent = slot.state is State.STARTING and (is_live_source or "trouble" in slot.pulse)
             if is_absent and not is_live_source:
@@ -163,7 +185,7 @@ class Supervisor:
         """Stop now, without restarts. Workers still close their files."""
         if self._leave_by is None:
             self._phase, self._leave_by = Phase.STOPPING, time.monotonic() + LEAVE_PATIENCE_S
-            for slot in self._slots.values():
+            for slot in self._own:
                 slot.send("leave")
                 if slot.process is None:
                     self._crew.retire(slot)
@@ -184,6 +206,7 @@ class Supervisor:
                 self._on_state(slot, State(state))
             case {"kind": "shapes", "streams": streams}:
                 slot.node.streams = {port: from_json(stream) for port, stream in streams.items()}
+                slot.shapes += 1
             case {"kind": "event", "event": event}:
                 self._report({"node": slot.name, **event})
             case {"kind": "dropped", "count": count}:
@@ -195,11 +218,7 @@ class Supervisor:
                 self._requests.relay(process, message)
             case {"kind": "fault"}:
                 slot.fault = message
-                if (
-                    self._phase is Phase.STARTING
-                    and slot.name in self._unchecked
-                    and not message["traceback"]
-                ):
+                if self._phase is Phase.STARTING and slot.node.has_unknown_input and not message["traceback"]:
                     self._outcome.is_bad_graph = True
 
     def _on_state(self, slot: Slot, state: State) -> None:
@@ -236,13 +255,22 @@ class Supervisor:
                 self._outcome.failures.append(f"node '{node}' {message}")
             case {"event": "gap", "node": node, "stream": stream, "lost_samples": count} if count:
                 self._outcome.failures.append(f"node '{node}' missed {count} samples of {stream}")
+            case {"event": "link_failed", "message": message}:
+                self._outcome.failures.append(message)
             case {"event": "reshape"}:
                 self._requests.disarm_all()
 
+    def _report_soon(self, event: Event) -> None:
+        """For other threads."""
+        self._inbox.put(functools.partial(self._report, event))
+
+    def _keeps_real_time(self) -> bool:
+        return any(slot.node.is_source and slot.node.context.real_time for slot in self._slots.values())
+
     def _stream_time(self) -> float:
         """Now, as the stamps count it: behind a fast or slow replay that is not the clock."""
-        sources = [slot for slot in self._slots.values() if slot.node.is_source]
-        if self._origin and not any(slot.node.context.real_time for slot in sources):
+        if self._origin and not self._keeps_real_time():
+            sources = [slot for slot in self._slots.values() if slot.node.is_source]
             return max(slot.pulse.get("time") or self._origin for slot in sources)
         return lsl.local_clock()
 
@@ -280,11 +308,12 @@ class Supervisor:
             "played": max(played, default=lsl.local_clock() - self._origin if self._origin else 0.0),
             "length": self._plan.length,
             "failures": self._outcome.failures,
-            "nodes": {name: slot.status() for name, slot in self._crew.slots.items()},
+            "nodes": {name: slot.status() for name, slot in self._every_slot.items()},
         }
 
     def _conclude(self) -> None:
         self._crew.dismiss()
+        self._close()
         self._phase = Phase.STOPPED
         self._report({"event": "end", "exit_status": self._outcome.exit_status})
         self._log.close()

@@ -2,6 +2,7 @@
 
 import ctypes
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 from xml.etree.ElementTree import SubElement, fromstring, tostring
@@ -15,6 +16,7 @@ from pylsl.util import TimeoutError as LslTimeoutError
 from ..chunk import Chunk
 from ..stream import Stream
 from ..stream_codec import from_xml, to_xml
+from .lsl_config import as_text, settings
 
 Address = dict[str, str]
 ADDRESS_FIELDS = ("uid", "version", "v4data_port", "v4service_port")
@@ -25,23 +27,6 @@ BUFFER_SECONDS = 360
 SAMPLE_OVERHEAD_BYTES = 64
 IRREGULAR_SAMPLES_PER_SECOND = 100  # liblsl's own assumption
 PULL_BYTES = 1 << 20
-# Each outlet takes two ports. Outlets past the range get random ones, which discovery misses.
-MIN_PORT_RANGE = 512
-
-THIS_MACHINE_ONLY = """
-[multicast]
-ResolveScope = machine
-[ports]
-IPv6 = disable
-PortRange = {port_range}
-[lab]
-KnownPeers = {{127.0.0.1}}
-[tuning]
-OutletBufferReserveMs = 100
-InletBufferReserveMs = 100
-[log]
-level = -3
-"""
 
 lib.lsl_streaminfo_from_xml.restype = ctypes.c_void_p
 local_clock = pylsl.local_clock
@@ -51,10 +36,9 @@ class StreamLost(Exception):
     """The outlet has gone, or did not answer. An inlet is of no use after this."""
 
 
-def configure(network: Literal["local", "lab"], outlets: int) -> None:
-    """Call once, before any other use of LSL. Under `lab`, liblsl reads the lab's own lsl_api.cfg."""
-    if network == "local":
-        pylsl.set_config_content(THIS_MACHINE_ONLY.format(port_range=MIN_PORT_RANGE + 2 * outlets))
+def configure(network: Literal["local", "lab"], outlets: int, peers: Sequence[str] = ()) -> None:
+    """Call once, before any other use of LSL."""
+    pylsl.set_config_content(as_text(settings(network, outlets, peers)))
 
 
 def _info(stream: Stream, address: Address) -> pylsl.StreamInfo:
@@ -93,6 +77,10 @@ class Outlet:
             return
         data, times = ctypes.c_void_p(chunk.data.ctypes.data), ctypes.c_void_p(chunk.times.ctypes.data)
         handle_error(outlet.do_push_chunk_n(outlet.obj, data, ctypes.c_ulong(chunk.data.size), times, 1))
+
+    def push_bytes(self, content: bytes) -> None:
+        """For an event stream that carries raw bytes."""
+        self._outlet.push_sample([content])
 
     def has_readers(self) -> bool:
         return self._outlet.have_consumers()
@@ -173,6 +161,12 @@ class Inlet:
         """Block for one sample, then take whatever else has arrived."""
         try:
             return self._pull_events(timeout) if self._is_events else self._pull_numbers(timeout)
+        except LostError as error:
+            raise StreamLost from error
+
+    def pull_bytes(self, timeout: float) -> list[bytes]:
+        try:
+            return self._inlet.pull_chunk(timeout, self._room, min_samples=1, as_numpy=True)[0][:, 0].tolist()
         except LostError as error:
             raise StreamLost from error
 

@@ -36,7 +36,9 @@ class OutputPort:
         position: Position,
         awaited: Sequence[Bookmark] = (),
         wait: Callable[[], None] = lambda: None,
+        is_mirror: bool = False,
     ) -> None:
+        self._is_mirror = is_mirror
         self.position = position
         self._journals, self._source = journals, source
         self._awaited, self._wait = awaited, wait
@@ -55,7 +57,11 @@ class OutputPort:
         position.index = max(position.index, self.journal.first)
         if position.epoch:
             Journal(self._path(position.epoch - 1)).close(JournalState.SUPERSEDED)
-        self._outlet = Outlet(stream)
+        # Outside readers should find only the original of a stream that is mirrored from another host.
+        shown = (
+            stream.replace(name=f"_mirror.{stream.name}", type="lslgraph link") if self._is_mirror else stream
+        )
+        self._outlet = Outlet(shown)
         self.journal.announce(self._outlet.address)
 
     def _path(self, epoch: int) -> Path:

@@ -19,6 +19,7 @@ class Assignment:
     identity: str
     network: Literal["local", "lab"]
     outlets: int
+    peers: list[str]
     run_has_begun: bool
     length: float | None
     """Seconds of stream time after which a Playback stops."""

@@ -66,7 +66,7 @@ class Worker:
         return 0
 
     def _start(self) -> None:
-        lsl.configure(self._assignment.network, self._assignment.outlets)
+        lsl.configure(self._assignment.network, self._assignment.outlets, self._assignment.peers)
         self.station = Station(self._assignment, self._report, self._wait_for_neighbour)
         self.station.runner.node.context.ask = self._ask
         self._open()

@@ -83,11 +83,11 @@ def assert_same_streams(folder, reference_folder, names=None):
 class LiveRun:
     """`lslgraph run` in the background."""
 
-    def __init__(self, graph, out, *arguments):
+    def __init__(self, graph, out, *arguments, prefix=()):
         self.out = Path(out)
         self._output = self.out.with_name(self.out.name + ".txt")
         with self._output.open("wb") as output:
-            command = [LSLGRAPH, "run", str(graph), "--out", str(out), *map(str, arguments)]
+            command = [*prefix, LSLGRAPH, "run", str(graph), "--out", str(out), *map(str, arguments)]
             self.popen = subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=output, stderr=output)
         self.process = psutil.Process(self.popen.pid)
         self._seen = set()

@@ -1,0 +1,152 @@
+"""The supervisor on another host. It restarts its own nodes, and follows the launching machine's lead."""
+
+import json
+import sys
+import time
+from concurrent.futures import Future
+from pathlib import Path
+from typing import Any
+
+from ..errors import UserError
+from ..events import Event
+from ..graph.plan import Plan
+from ..link import Message
+from ..run_folder import RunFolder
+from ..stream_codec import to_json
+from ..supervisor.supervisor import Phase, Supervisor
+from ..transport import lsl
+from . import part
+from .bridge import Bridge
+from .outbox import Outbox
+
+SILENCE_S = 3.0
+
+
+class Unobserved:
+    def event(self, event: dict[str, Any]) -> None:
+        pass
+
+    def status(self, status: dict[str, Any]) -> None:
+        pass
+
+
+class HostSupervisor(Supervisor):
+    def __init__(
+        self, plan: Plan, folder: RunFolder, identity: str, addresses: dict[str, str], grace: float
+    ) -> None:
+        super().__init__(plan, folder, Unobserved(), identity)
+        self._addresses, self._grace = addresses, grace
+        self._events = Outbox()
+        self._markers_taken = 0
+        self._heard_at = time.monotonic()
+        self._told_time: float | None = None
+        self._is_cut_off = self._is_dismissed = False
+        self._last_sync: tuple[Message, Future[Message]] | None = None
+
+    def _open(self) -> None:
+        self._bridge = Bridge(
+            self._plan, self._folder, self._crew.identity, self._addresses, self._report_soon
+        )
+
+    def _is_over(self) -> bool:
+        # Other hosts may still be reading from us.
+        return super()._is_over() and (self._is_dismissed or self._is_stop_wanted)
+
+    def _advance(self) -> None:
+        silence = time.monotonic() - self._heard_at
+        if silence > SILENCE_S and not self._is_cut_off:
+            self._is_cut_off = True
+            self._requests.disarm_all()
+        if (silence > self._grace or self._is_stop_wanted) and not self._is_dismissed:
+            cause = (
+                "it was stopped there" if self._is_stop_wanted else f"its link was down for {self._grace:g} s"
+            )
+            self._report(
+                {"event": "link_failed", "message": f"host '{self._plan.here}' has shut down: {cause}"}
+            )
+            self._is_dismissed = True
+            for host in self._addresses:
+                self._bridge.drop(host)
+            if self._crew.run_has_begun:
+                self._enter(Phase.STOPPING)
+            else:
+                self._leave()
+        if self._phase is Phase.STOPPING:
+            self._help_drain()
+
+    def _on_request(self, request: Message, answer: "Future[Message]") -> None:
+        if request["kind"] == "sync":
+            self._obey(request)
+            answer.set_result(self._reply(request))
+        elif request["kind"] == "last_sync":
+            self._last_sync, self._is_dismissed = (request, answer), True
+            self._leave()
+        elif request["kind"] == "forward":
+            if lsl.local_clock() > request["expires"] and request["request"].get("command") != "disarm":
+                answer.set_result({"error": "the command was held up on its way, and has been dropped"})
+            else:
+                self._requests.take_checked(request["node"], request["request"], answer)
+        else:
+            super()._on_request(request, answer)
+
+    def _obey(self, orders: Message) -> None:
+        self._heard_at, self._is_cut_off, self._told_time = time.monotonic(), False, orders["time"]
+        self._bridge.update(orders["routes"])
+        for host in orders["lost"]:
+            self._bridge.drop(host)
+        for event in orders["markers"][self._markers_taken - orders["first_marker"] :]:
+            self._log.write(event)
+            self._markers_taken += 1
+        if orders["is_leaving"]:
+            self._leave()
+        elif orders["phase"] != self._phase and self._phase is not Phase.STOPPING and orders["origin"]:
+            if not self._crew.run_has_begun:
+                self._begin(orders["origin"])
+            self._enter(Phase(orders["phase"]))
+
+    def _reply(self, request: Message) -> Message:
+        nodes = {}
+        for name, slot in self._crew.slots.items():
+            nodes[name] = {
+                "state": slot.state,
+                "pulse": slot.pulse,
+                "status": slot.status(),
+                "shapes": slot.shapes,
+            }
+            if slot.shapes and slot.shapes != request["shapes_seen"].get(name):
+                nodes[name]["streams"] = {port: to_json(stream) for port, stream in slot.node.streams.items()}
+        return {
+            "clock": lsl.local_clock(),
+            "nodes": nodes,
+            "events": self._events.after(request["events"]),
+            "markers_taken": self._markers_taken,
+            "routes": self._bridge.report(),
+            "is_bad_graph": self._outcome.is_bad_graph,
+        }
+
+    def _report(self, event: Event) -> None:
+        super()._report(event)
+        if event["event"] not in ("start", "end"):
+            self._events.add(event)
+
+    def _stream_time(self) -> float:
+        return self._told_time or lsl.local_clock()
+
+    def _close(self) -> None:
+        self._bridge.close()
+        if self._last_sync:
+            self._last_sync[1].set_result(self._reply(self._last_sync[0]))
+
+
+def main(folder: RunFolder) -> int:
+    orders = json.loads(folder.part.read_bytes())
+    try:
+        plan = part.from_json(orders.pop("plan"), folder.path)
+        return HostSupervisor(plan, folder, **orders).run().exit_status
+    except UserError as error:
+        print(error)
+        return 2
+
+
+if __name__ == "__main__":
+    sys.exit(main(RunFolder(Path(sys.argv[1]))))

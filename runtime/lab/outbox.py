@@ -1,0 +1,32 @@
+"""Events for another host, kept until it has them, so that a broken link neither loses nor repeats one."""
+
+import threading
+
+from ..events import Event
+
+TIME_FIELDS = ("time", "start", "end")
+MOST_AT_ONCE = 200
+
+
+class Outbox:
+    def __init__(self) -> None:
+        self._events: list[Event] = []
+        self._first = 0
+        self._lock = threading.Lock()
+
+    def add(self, event: Event) -> None:
+        with self._lock:
+            self._events.append(event)
+
+    def after(self, received: int) -> list[Event]:
+        """The next events, given how many the other side has."""
+        with self._lock:
+            if received > self._first:
+                del self._events[: received - self._first]
+                self._first = received
+            return self._events[:MOST_AT_ONCE]
+
+
+def shifted(event: Event, offset: float) -> Event:
+    """The event on another clock."""
+    return event | {key: event[key] + offset for key in TIME_FIELDS if isinstance(event.get(key), float)}

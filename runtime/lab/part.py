@@ -1,0 +1,94 @@
+"""One host's part of a plan as JSON, with the paths of the files that travel replaced by their new ones."""
+
+import dataclasses
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from ..context import Context
+from ..graph.format import NodeSection
+from ..graph.plan import Plan, PlannedNode, Ref, Route, RunOptions
+from ..link import Message
+from ..params import params_model
+from ..registry import installed_types, load_class
+from ..supervisor.crew import CONTEXT_FIELDS
+
+PLAIN_FIELDS = ("name", "type", "host", "files", "paced_by_readers", "length", "has_unknown_input")
+# Formats that keep their samples in files beside the one that is named.
+COMPANIONS = {".vhdr": (".vmrk", ".eeg"), ".set": (".fdt",)}
+
+
+def code_files(part: Plan) -> set[Path]:
+    """The user's node files, and the Python files beside them, which they may import."""
+    own = [
+        node.location.rpartition(":")[0] for node in part.nodes.values() if node.type not in installed_types()
+    ]
+    return {path for file in own for path in Path(file).parent.glob("*.py")}
+
+
+def input_files(part: Plan) -> set[Path]:
+    named = {
+        path
+        for node in part.nodes.values()
+        for path in _paths(params_model(node.node_class).model_validate(node.params).model_dump())
+    }
+    beside = {
+        path.with_suffix(suffix) for path in named for suffix in COMPANIONS.get(path.suffix.lower(), ())
+    }
+    return {path for path in named | beside if path.is_file()}
+
+
+def _paths(value: Any) -> Iterator[Path]:
+    if isinstance(value, Path):
+        yield value
+    elif isinstance(value, dict | list | tuple):
+        for child in value.values() if isinstance(value, dict) else value:
+            yield from _paths(child)
+
+
+def moved(value: Any, paths: Mapping[str, str]) -> Any:
+    if isinstance(value, dict):
+        return {key: moved(child, paths) for key, child in value.items()}
+    if isinstance(value, list):
+        return [moved(child, paths) for child in value]
+    return paths.get(value, value) if isinstance(value, str) else value
+
+
+def to_json(part: Plan, paths: Mapping[str, str]) -> Message:
+    nodes = []
+    for node in part.nodes.values():
+        source, _, class_name = node.location.rpartition(":")
+        nodes.append(
+            {name: getattr(node, name) for name in PLAIN_FIELDS}
+            | {
+                "location": f"{paths.get(source, source)}:{class_name}",
+                "params": moved(node.params, paths),
+                "section": node.section.model_dump(include={"type", "restart", "watchdog", "start_timeout"}),
+                "inputs": node.inputs,
+                "context": {name: getattr(node.context, name) for name in CONTEXT_FIELDS},
+            }
+        )
+    return {
+        "name": part.name,
+        "here": part.here,
+        "journal_seconds": part.journal_seconds,
+        "peers": part.peers,
+        "options": dataclasses.asdict(part.options),
+        "routes": part.routes,
+        "nodes": nodes,
+    }
+
+
+def from_json(fields: Message, folder: Path) -> Plan:
+    nodes = {}
+    for node in fields["nodes"]:
+        built = {
+            "node_class": load_class(node["location"]),
+            "section": NodeSection.model_validate(node["section"]),
+            "inputs": {name: Ref(*ref) for name, ref in node["inputs"].items()},
+            "context": Context(**node["context"]),
+        }
+        nodes[node["name"]] = PlannedNode(**(node | built), folder=folder)
+    routes = [Route(Ref(*ref), *rest) for ref, *rest in fields["routes"]]
+    built = {"options": RunOptions(**fields["options"]), "routes": routes, "nodes": nodes}
+    return Plan(**(fields | built), path=folder, network="lab", is_part=True)
