@@ -11,7 +11,7 @@ demo: .venv/run.installed
 	$(BIN)/lslgraph demo
 
 test: .venv/test.installed
-	$(BIN)/pytest -q -n 2
+	$(BIN)/pytest -q -n 3
 
 lint: .venv/test.installed .venv/lint.installed
 	$(BIN)/ruff check .

@@ -5,11 +5,11 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
+from ...drivers.files.channels import listed
 from ...runtime import Channel, Chunk, NodeError, Stream
 from ..signal.common import Label, Labels
 from .discs import DiscLaplacian
 from .neighbours import surrounding
-from .scalp_channels import listed
 from .units import LAPLACIAN, shared_unit
 
 

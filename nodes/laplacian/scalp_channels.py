@@ -1,9 +1,6 @@
 """Which channels of a stream a Laplacian can use."""
 
-from collections.abc import Sequence
-
 from ...runtime import Channel
-from ...runtime.errors import MOST_LISTED
 
 # Streams spell the type of a scalp channel in many ways, or give none, so it is the others that are listed.
 OTHER_TYPES = frozenset(
@@ -14,7 +11,3 @@ OTHER_TYPES = frozenset(
 
 def is_on_scalp(channel: Channel) -> bool:
     return channel.type.lower() not in OTHER_TYPES
-
-
-def listed(labels: Sequence[str]) -> str:
-    return ", ".join(labels[:MOST_LISTED]) + (", ..." if len(labels) > MOST_LISTED else "")

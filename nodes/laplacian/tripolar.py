@@ -7,9 +7,10 @@ from pydantic import Field
 
 from ...drivers.eeg import rings
 from ...drivers.eeg.positions import split_label
+from ...drivers.files.channels import listed
 from ...runtime import Channel, Chunk, Node, NodeError, Stream
 from ..signal.common import Label
-from .scalp_channels import is_on_scalp, listed
+from .scalp_channels import is_on_scalp
 from .spherical_spline import Array
 from .units import LAPLACIAN, per_square_cm
 

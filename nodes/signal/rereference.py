@@ -5,6 +5,7 @@ from collections import Counter
 import numpy as np
 
 from ...drivers.eeg.rings import is_difference
+from ...drivers.files.channels import listed
 from ...runtime import Chunk, Node, NodeError, Stream
 from .common import Labels
 
@@ -27,9 +28,7 @@ class Rereference(Node):
             raise NodeError(f"it needs two electrodes, and {len(electrodes)} is left", "exclude")
         self._references()
         if others := [label for at, label in enumerate(self.input.labels) if at not in electrodes]:
-            self.notice(
-                f"{len(others)} channel(s) pass unchanged: {', '.join(others[:6])}{', ...' * (len(others) > 6)}"
-            )
+            self.notice(f"these pass unchanged: {listed(others)}")
         return self.input.as_float()
 
     def _electrodes(self) -> list[int]:
