@@ -10,6 +10,7 @@ from ..runtime.errors import UserError
 from . import (
     check,
     demo,
+    doctor,
     emulate,
     logs,
     mark,
@@ -22,6 +23,7 @@ from . import (
     send,
     status,
     stop,
+    streams,
     view,
 )
 from .laplacian_table import laplacian_table
@@ -35,6 +37,7 @@ COMMANDS = (
     demo.demo,
     run.run,
     check.check,
+    doctor.doctor,
     status.status,
     logs.logs,
     stop.stop,
@@ -48,6 +51,7 @@ COMMANDS = (
     nodes.nodes,
     schema.schema,
     view.view,
+    streams.streams,
     emulate.emulate,
     probe.probe,
 )

@@ -115,6 +115,11 @@ def discover(seconds: float) -> list[Found]:
     ]
 
 
+def discover_public(seconds: float) -> list[Found]:
+    """The same, without the streams that join the hosts of a run."""
+    return [found for found in discover(seconds) if found.type != "lslgraph link"]
+
+
 class Inlet:
     @classmethod
     def to_address(cls, stream: Stream, address: Address, timeout: float) -> "Inlet":
@@ -156,6 +161,10 @@ class Inlet:
             return self._inlet.time_correction(timeout)
         except (LostError, LslTimeoutError) as error:
             raise StreamLost from error
+
+    def is_full(self) -> bool:
+        """liblsl drops its oldest sample for each one that arrives now."""
+        return self._inlet.samples_available() >= self.buffer_samples
 
     def pull(self, timeout: float) -> Chunk | None:
         """Block for one sample, then take whatever else has arrived."""

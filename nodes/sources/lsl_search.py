@@ -1,0 +1,49 @@
+"""Finds the one LSL stream that a node asks for."""
+
+import time
+from collections.abc import Mapping, Sequence
+
+from ...drivers.files.channels import listed
+from ...runtime import DeviceError
+from ...runtime.context import Context
+from ...runtime.transport.lsl import Found, discover_public
+
+# A look always runs to its end, so that a second match is seen too.
+# liblsl asks each port only after half a second, and until then one outlet a machine may answer.
+LOOK_S = {"local": 1.0, "lab": 1.5}
+
+
+def find_one(wanted: Mapping[str, str], wait: float, context: Context) -> Found:
+    deadline = time.monotonic() + wait
+    while True:
+        seen = [found for found in discover_public(LOOK_S[context.network]) if not _is_own(found, context)]
+        matches = [found for found in seen if all(getattr(found, key) == wanted[key] for key in wanted)]
+        if matches or time.monotonic() >= deadline:
+            break
+    if len(matches) == 1:
+        return matches[0]
+    asked = " and ".join(f"{key} '{value}'" for key, value in wanted.items())
+    if matches:
+        raise DeviceError(
+            f"{len(matches)} LSL streams have {asked}: {_listed(matches)}. "
+            "Choose one by its name, type, source_id or hostname"
+        )
+    further = ". Only this machine was searched: use `network: lab` to look further"
+    raise DeviceError(
+        f"no LSL stream has {asked}. Seen: {_listed(seen) or 'none'}"
+        + (further if context.network == "local" else "")
+    )
+
+
+def _is_own(found: Found, context: Context) -> bool:
+    """An output of this graph, in this run or in another copy."""
+    return found.source_id.startswith("lslgraph:") and found.name.startswith(f"{context.graph}.")
+
+
+def _listed(streams: Sequence[Found]) -> str:
+    return listed(
+        sorted(
+            f"'{found.name}' (type '{found.type}', source_id '{found.source_id}', on {found.hostname})"
+            for found in streams
+        )
+    )
