@@ -16,7 +16,7 @@ from .transport.lsl import Inlet, StreamLost, discover
 
 HISTORY_S, HISTORY_VALUES, HISTORY_EVENTS = 10.0, 1 << 21, 200
 MOST_ITEMS = 200
-SEARCH_S, CONNECT_S = 0.5, 5.0
+SEARCH_S, CONNECT_S = 1.0, 5.0  # liblsl asks known peers only after half a second
 
 
 class Tap(Protocol):
