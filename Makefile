@@ -5,7 +5,7 @@ else
 BIN := .venv/bin
 endif
 
-.PHONY: demo test lint chaos screenshot bench-restart bench-instruments bench-viewer clean
+.PHONY: demo test lint verilog synth firmware chaos screenshot bench-restart bench-instruments bench-viewer clean
 
 demo: .venv/run.installed
 	$(BIN)/lslgraph demo
@@ -18,6 +18,15 @@ lint: .venv/test.installed .venv/lint.installed
 	$(BIN)/ruff format --check .
 	$(BIN)/basedpyright
 	$(BIN)/lint-imports
+
+verilog: .venv/hdl.installed
+	$(BIN)/python -m lslgraph.hdl.verilog $(CHANNELS)
+
+synth: .venv/synth.installed
+	$(BIN)/python -m lslgraph.hdl.synth $(CHANNELS)
+
+firmware: .venv/run.installed
+	$(BIN)/python -m lslgraph.hdl.firmware
 
 chaos: .venv/test.installed
 	PYTHONPATH=tests $(BIN)/python benchmarks/chaos.py "$(RECORDING)"
