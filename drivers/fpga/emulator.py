@@ -5,11 +5,13 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..eeg.positions import spiral
 from ..eeg.simulation import Contact, Seizure, SimulatedEeg
 from . import protocol
 from .codec import decode_command, encode_frames
+from .fixed_detector import DetectorSettings, FixedDetector
 from .protocol import FULL_SCALE, GAINS, PACKET_BYTES, RATES, Flag, Layout, Opcode
 
 BACKLOG_S = 2.0
@@ -22,6 +24,7 @@ class Line:
     def __init__(self) -> None:
         self.width_s, self.refractory_s, self.allowed = 0.0, 0.0, 0
         self._armed_until = self._rose_at = self._falls_at = -math.inf
+        self._follows_detector = False
 
     def is_armed(self, now: float) -> bool:
         return now < self._armed_until
@@ -33,8 +36,9 @@ class Line:
         if not self.is_armed(now):
             self._falls_at = -math.inf  # arming again must not resume a pulse
         match opcode:
-            case Opcode.ARM if value == 0:
+            case Opcode.ARM if value in (0, 1):
                 self._armed_until = now + protocol.HEARTBEAT_TIMEOUT_S
+                self._follows_detector = value == 1
             case Opcode.HEARTBEAT if self.is_armed(now):
                 self._armed_until = now + protocol.HEARTBEAT_TIMEOUT_S
             case Opcode.DISARM:
@@ -52,6 +56,10 @@ class Line:
                 return False
         return True
 
+    def trigger(self, now: float) -> bool:
+        """Whether a detection at this time starts a pulse."""
+        return self._follows_detector and self.obey(Opcode.FIRE, 0, now)
+
     def _may_fire(self, now: float) -> bool:
         has_rested = now >= max(self._falls_at, self._rose_at + self.refractory_s)
         return self.is_armed(now) and has_rested and self.allowed > 0 and self.width_s > 0
@@ -60,7 +68,7 @@ class Line:
 class FpgaEmulator:
     """Times are seconds from power-on. In each of `stalls`, (start, length), frames are lost to overflow.
 
-    It has no detector: it reports a detection at each of `detections`.
+    Besides what its detector finds, it reports a detection at each of `detections`.
     """
 
     def __init__(
@@ -78,6 +86,7 @@ class FpgaEmulator:
         self._power_on, self._seed, self._seizure, self._pace = now, seed, seizure, 1 + drift
         self._stalls, self._detection_times = stalls, np.sort(np.asarray(detections, dtype=np.float64))
         self._subject: SimulatedEeg | None = None
+        self._detector_settings = DetectorSettings()
         self._sequence, self._refused = 0, False
         self._unsent = bytearray()
         if left_streaming:
@@ -94,7 +103,8 @@ class FpgaEmulator:
             seizure=self._seizure,
         )
         self._first_counter, self._started = counter, now - self._power_on
-        self._blocks = self._overflows = self._pulses = self._pulses_told = 0
+        self._blocks = self._overflows = self._pulses = self._pulses_told = self._detections = 0
+        self._detector = FixedDetector(self._detector_settings, self.layout.channels)
 
     def receive(self, data: bytes, now: float) -> None:
         self._convert(now)
@@ -120,6 +130,8 @@ class FpgaEmulator:
                 self.layout = replace(self.layout, gain=GAINS[value])
             case Opcode.DETECTOR_MAP:
                 self.detector_map = value
+            case _ if opcode in protocol.DETECTOR_OPCODES:
+                return is_stopped and self._detector_settings.obey(opcode, value)
             case Opcode.ARM | Opcode.FIRE if is_stopped:
                 return False
             case _:
@@ -146,6 +158,7 @@ class FpgaEmulator:
             return
         first = max(self._blocks, due - int(BACKLOG_S / block_s))
         self._overflows += (first - self._blocks) * parts
+        self._detect_unsent(first, block_s)
         self._blocks = due
 
         borders = self._started + np.arange(first, due + 1) * block_s
@@ -156,27 +169,62 @@ class FpgaEmulator:
         overflows = self._overflows + is_lost.cumsum()
         self._overflows = int(overflows[-1])
 
-        detections = np.searchsorted(self._detection_times, np.r_[self._started, borders[0], ends])
-        flags = np.where(np.diff(detections[1:]) > 0, Flag.DETECTED.value, 0) | self._flags(now)
-        flags[0] |= Flag.FIRED.value * (self._pulses != self._pulses_told)
+        counts, detections_before, pulses_before = self._counts(first, due), self._detections, self._pulses
+        found, fired = self._detect(counts, borders)
+        detections = detections_before + np.repeat(found.cumsum(), parts)
+        pulses = pulses_before + np.repeat(fired.cumsum(), parts)
+        flags = (
+            Flag.DETECTED.value * (np.diff(detections, prepend=detections_before) > 0)
+            | Flag.FIRED.value * (np.diff(pulses, prepend=self._pulses_told) > 0)
+            | self._flags(now)
+        )
         self._pulses_told = self._pulses
 
-        sample = max(0, round(self._started * layout.rate)) + first * each
-        counts = self._subject.samples(sample, sample + (due - first) * each) / layout.microvolts_per_count
         data = encode_frames(
             layout,
-            counts.round().clip(-FULL_SCALE, FULL_SCALE - 1),
+            counts,
             self._first_counter + first * parts,
             overflows=overflows,
             sequence=self._sequence,
             flags=flags,
-            detections=detections[2:] - detections[0],
-            pulses=self._pulses % 2**16,
+            detections=detections % 2**16,
+            pulses=pulses % 2**16,
         )
         self._unsent += np.frombuffer(data, np.uint8).reshape(-1, PACKET_BYTES)[~is_lost].tobytes()
 
+    def _counts(self, first_block: int, stop_block: int) -> NDArray[np.int64]:
+        assert self._subject
+        origin, each = max(0, round(self._started * self.layout.rate)), self.layout.scans_per_frame
+        microvolts = self._subject.samples(origin + first_block * each, origin + stop_block * each)
+        counts = (microvolts / self.layout.microvolts_per_count).round()
+        return counts.clip(-FULL_SCALE, FULL_SCALE - 1).astype(np.int64)
+
+    def _detect_unsent(self, stop_block: int, block_s: float) -> None:
+        """The detector comes before the FIFO, so it also sees what a host that fell behind has missed."""
+        step = math.ceil(BACKLOG_S / block_s)
+        for first in range(self._blocks, stop_block, step):
+            stop = min(first + step, stop_block)
+            counts = self._counts(first, stop) if self._detector.is_on else np.empty(0, np.int64)
+            self._detect(counts, self._started + np.arange(first, stop + 1) * block_s)
+
+    def _detect(
+        self, counts: NDArray[np.int64], borders: NDArray[np.float64]
+    ) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+        """The detections in each of the blocks between `borders`, and the pulses that they start."""
+        found = np.diff(np.searchsorted(self._detection_times, borders))
+        for scan in self._detector.feed(counts, self.detector_map):
+            found[scan // self.layout.scans_per_frame] += 1
+        fired = np.zeros_like(found)
+        for block in np.flatnonzero(found):
+            fired[block] = self.line.trigger(self._power_on + borders.item(block + 1))
+        self._detections += int(found.sum())
+        self._pulses += int(fired.sum())
+        return found, fired
+
     def _flags(self, now: float) -> int:
         states = {
+            Flag.TRAINING: self._detector.is_on and not self._detector.is_watching,
+            Flag.WATCHING: self._detector.is_watching,
             Flag.ARMED: self.line.is_armed(now),
             Flag.LINE_HIGH: self.line.is_high(now),
             Flag.REFUSED: self._refused,

@@ -78,17 +78,27 @@ class Opcode(IntEnum):
     RATE = 0x04  # a code
     GAIN = 0x05  # a code
     DETECTOR_MAP = 0x06  # bit n lets the detector use channel n + 1
-    ARM = 0x10  # lets FIRE through; value 1 is kept for letting the detector fire as well
+    ARM = 0x10  # lets FIRE through; value 1 lets the detector fire as well
     DISARM = 0x11  # also ends a pulse
     HEARTBEAT = 0x12  # keeps the line armed, and never arms it
     FIRE = 0x13
     PULSE_WIDTH = 0x14  # microseconds
     PULSE_LIMIT = 0x15  # how many more pulses are allowed; none after a reset
     REFRACTORY = 0x16  # milliseconds from the start of one pulse to the next
+    DETECTOR_BASELINE = 0x20  # epochs to learn from; 0, as after a reset, switches the detector off
+    DETECTOR_BAND = 0x21  # band << BAND_AT | the bin after its last << 8 | its first bin
+    DETECTOR_SLACK = 0x22  # band << BAND_AT | s in fixed point
+    DETECTOR_WATCH = 0x23  # bit n watches band n; the others only count towards total power
+    DETECTOR_THRESHOLD = 0x24  # h in baseline means, in fixed point, above 0
 
 
 DETECTOR_OPCODES = range(0x20, 0x40)
-"""Kept for the on-board detector's settings."""
+"""The on-board detector's settings. They outlast STOP, and are refused while streaming."""
+DETECTOR_BANDS, BAND_AT = 7, 24
+"""A bin that lies in several bands counts for the first."""
+EPOCH_BITS = 16
+FACTOR_BITS, FRACTION_BITS = 24, 16
+"""The fixed point of slack and threshold."""
 HEARTBEAT_TIMEOUT_S = 1.0
 """The line disarms itself this long after the last ARM or HEARTBEAT."""
 LONGEST_PULSE_US = 1_000_000

@@ -22,6 +22,7 @@ from ...runtime.errors import hint
 from ...runtime.node import Emitted
 from ...runtime.params import STRICT_KEYS
 from ..signal.common import Labels
+from .fpga_detector import OnBoardDetector
 from .instrument import EmulatorSettings, Instrument
 
 LONGEST_DRAIN_S = 2.0
@@ -64,6 +65,9 @@ class FpgaUsb(Instrument):
     """Of every channel. Full scale is 4.5 V over the gain. A change leaves a short gap."""
     labels: Labels | None = None
     """A name for each channel. By default ch1, ch2 and so on."""
+    detector: OnBoardDetector | None = None
+    """Switches the on-board detector on, such as {baseline: 5 min, bands: [delta, theta]}. It also takes
+    `threshold` and `slack`. It is `cusum`'s classic method on windows of 256 samples."""
     detector_channels: Labels | None = None
     """The labels of the channels that the on-board detector may use. By default, all."""
     vendor_id: UsbId = protocol.VENDOR_ID
@@ -86,6 +90,8 @@ class FpgaUsb(Instrument):
         for label in self.detector_channels or ():
             if label not in labels:
                 raise NodeError(f"there is no channel '{label}'. {hint(label, labels)}", "detector_channels")
+        if self.detector:
+            self.detector.check(self.rate)
         return Stream.signal(labels, self.rate).replace(format="float32")
 
     def _labels(self) -> list[str]:
@@ -141,6 +147,9 @@ class FpgaUsb(Instrument):
         self._send(link, Opcode.CHANNELS, layout.converters)
         self._send(link, Opcode.RATE, protocol.RATES.index(self.rate))
         self._send(link, Opcode.GAIN, protocol.GAINS.index(self.gain))
+        switch_off = [(Opcode.DETECTOR_BASELINE, 0)]  # the board keeps an earlier run's settings
+        for opcode, value in self.detector.commands(self.rate) if self.detector else switch_off:
+            self._send(link, opcode, value)
 
     def start_device(self, link: Link) -> None:
         self._send(link, Opcode.DETECTOR_MAP, self._detector_map())

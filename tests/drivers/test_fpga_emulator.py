@@ -1,3 +1,5 @@
+import pytest
+
 from lslgraph.drivers.fpga.codec import Command, Decoder, encode_command
 from lslgraph.drivers.fpga.emulator import FpgaEmulator, Line
 from lslgraph.drivers.fpga.protocol import Flag, Layout, Opcode
@@ -23,3 +25,12 @@ def test_a_streaming_board_refuses_settings_and_overflows_when_unread():
     decoder.feed(board.output(3.001))
     assert (decoder.sequence, decoder.flags) == (9, Flag.REFUSED)
     assert (decoder.tally.frames, decoder.tally.lost_frames, decoder.tally.overflows) == (500, 250, 250)
+
+
+@pytest.mark.parametrize(("value", "labels"), [(0, ["seizure"]), (1, ["pulse", "seizure"])])
+def test_a_detection_fires_only_a_line_armed_for_it(value, labels):
+    board = FpgaEmulator(0, detections=[0.5, 1.5])
+    commands = {Opcode.START: 0, Opcode.PULSE_WIDTH: 1000, Opcode.PULSE_LIMIT: 5, Opcode.ARM: value}
+    board.receive(b"".join(encode_command(Command(*command)) for command in commands.items()), 0)
+    events = Decoder(Layout(), 0).feed(board.output(1.9)).events
+    assert sorted(label for _, label in events) == [*labels, "seizure"]

@@ -84,3 +84,29 @@ def test_the_map_changes_without_a_break_and_the_gain_with_one():
 def test_describe_refuses(params, message):
     with pytest.raises(NodeError, match=message):
         FpgaUsb(**params).describe()
+
+
+def test_the_on_board_detector_marks_a_seizure_and_can_be_switched_off():
+    rig = Rig(FpgaUsb(detector={"baseline": "10 s"}, emulator={"seizure_at": 12}))
+    assert rig.run(9)["markers"].labels == [] and rig.node.status()["detector"] == "training"
+    markers = rig.run(13)["markers"]
+    assert set(markers.labels) == {"seizure"} and markers.times[0] > 1012
+    assert rig.node.status()["detector"] == "on"
+    rig.node.detector = None
+    reconnect(rig)
+    rig.run(0.1)
+    assert rig.node.status()["detector"] == "off"
+
+
+@pytest.mark.parametrize(
+    ("params", "message"),
+    [
+        ({"detector": {"bands": ["thetta"]}}, "no band 'thetta'"),
+        ({"detector": {"baseline": 1}}, "give 3.072 to"),
+        ({"detector": {"slack": {"alpha": 0.1}}}, "not watched"),
+        ({"detector": {}, "rate": 2000}, "delta holds none"),
+    ],
+)
+def test_describe_refuses_a_detector_that_cannot_work(params, message):
+    with pytest.raises(NodeError, match=message):
+        FpgaUsb(**params).describe()
