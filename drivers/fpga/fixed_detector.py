@@ -92,7 +92,7 @@ class FixedDetector:
 
     def _begin_baseline(self) -> None:
         bands = [band for band in range(DETECTOR_BANDS) if self.settings.watched >> band & 1]
-        self._cells = {(channel, band): Cell() for channel in range(self._channels) for band in bands}
+        self.cells = {(channel, band): Cell() for channel in range(self._channels) for band in bands}
         self._epochs = 0
 
     def feed(self, counts: NDArray[np.int64], channel_map: int) -> list[int]:
@@ -113,7 +113,7 @@ class FixedDetector:
             self._learn(powers, channel_map)
             return False
         settings, is_detected = self.settings, False
-        for (channel, band), cell in self._cells.items():
+        for (channel, band), cell in self.cells.items():
             if self._is_used(channel, cell, channel_map):
                 is_detected |= cell.alarms(powers[channel][band], settings.slacks[band], settings.threshold)
             else:
@@ -124,11 +124,11 @@ class FixedDetector:
         return bool(channel_map >> channel & 1) and cell.is_usable(self.settings.baseline_epochs)
 
     def _learn(self, powers: list[list[int]], channel_map: int) -> None:
-        for (channel, band), cell in self._cells.items():
+        for (channel, band), cell in self.cells.items():
             cell.learn(powers[channel][band], sum(powers[channel]))
         self._epochs += 1
         if self._epochs == self.settings.baseline_epochs:
-            cells = self._cells.items()
+            cells = self.cells.items()
             self.is_watching = any(self._is_used(channel, cell, channel_map) for (channel, _), cell in cells)
             if not self.is_watching:
                 self._begin_baseline()
