@@ -1,7 +1,7 @@
 """Adds a window's bins up to the power in each band of each channel."""
 
-# Amaranth's annotations do not describe the fields of streams and structures.
-# pyright: reportAttributeAccessIssue=false
+# Amaranth's annotations do not describe its `with` blocks, its shapes or the fields of its streams.
+# pyright: reportArgumentType=false, reportGeneralTypeIssues=false
 
 from collections.abc import Sequence
 from typing import Any

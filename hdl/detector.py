@@ -1,7 +1,7 @@
 """The on-board seizure detector: its settings, and the path from samples to detections."""
 
-# Amaranth's annotations do not describe the fields of streams and structures.
-# pyright: reportAttributeAccessIssue=false
+# Amaranth's annotations do not describe its `with` blocks, its shapes or the fields of its streams.
+# pyright: reportArgumentType=false, reportGeneralTypeIssues=false
 
 from typing import Any
 
@@ -75,7 +75,7 @@ class Detector(wiring.Component):
         edges: Any = Signal(edges_in_use.shape())
         m.d.comb += edges_in_use.eq(edges)
         value, band, setting = self.value, self.value[BAND_AT:], self.value[:BAND_AT]
-        is_band = band < DETECTOR_BANDS
+        is_band = value < DETECTOR_BANDS << BAND_AT
         rules = [
             (Opcode.DETECTOR_BASELINE, value < 2**EPOCH_BITS, settings.baseline_epochs),
             (Opcode.DETECTOR_BAND, is_band & (setting < 2**EDGES.size), edges[band].as_value()),

@@ -1,5 +1,8 @@
 """The stimulator line, with the guards that it keeps whatever the host and the detector do."""
 
+# Amaranth's annotations do not describe its `with` blocks.
+# pyright: reportGeneralTypeIssues=false
+
 from fractions import Fraction
 
 from amaranth import Module, Signal, Value

@@ -208,7 +208,7 @@ class FpgaEmulator:
             self._detect(counts, self._started + np.arange(first, stop + 1) * block_s)
 
     def _detect(
-        self, counts: NDArray[np.int64], borders: NDArray[np.float64]
+        self, counts: NDArray[np.int64], borders: NDArray[np.floating]
     ) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
         """The detections in each of the blocks between `borders`, and the pulses that they start."""
         found = np.diff(np.searchsorted(self._detection_times, borders))
