@@ -1,7 +1,7 @@
 """Adds a window's bins up to the power in each band of each channel."""
 
-# Amaranth's annotations do not describe its `with` blocks, its shapes or the fields of its streams.
-# pyright: reportArgumentType=false, reportGeneralTypeIssues=false
+# Amaranth's annotations do not describe its `with` blocks, its shapes or its memory ports.
+# pyright: reportAttributeAccessIssue=false, reportArgumentType=false, reportGeneralTypeIssues=false
 
 from collections.abc import Sequence
 from typing import Any

@@ -1,7 +1,7 @@
 """The classic CUSUM, for one cell after another. drivers/fpga/fixed_detector.py explains the arithmetic."""
 
-# Amaranth's annotations do not describe its `with` blocks, its shapes or the fields of its streams.
-# pyright: reportArgumentType=false, reportGeneralTypeIssues=false
+# Amaranth's annotations do not describe its `with` blocks, its shapes or its memory ports.
+# pyright: reportAttributeAccessIssue=false, reportArgumentType=false, reportGeneralTypeIssues=false
 
 from typing import Any
 

@@ -1,6 +1,6 @@
 """The on-board seizure detector: its settings, and the path from samples to detections."""
 
-# Amaranth's annotations do not describe its `with` blocks, its shapes or the fields of its streams.
+# Amaranth's annotations do not describe its `with` blocks or its shapes.
 # pyright: reportArgumentType=false, reportGeneralTypeIssues=false
 
 from typing import Any
