@@ -1,5 +1,5 @@
 # Amaranth makes ports and control-flow contexts at run time, where a type checker cannot see them.
-# pyright: reportAttributeAccessIssue=false, reportArgumentType=false, reportGeneralTypeIssues=false
+# pyright: reportAttributeAccessIssue=false, reportGeneralTypeIssues=false, reportArgumentType=false
 """The SPI master of a daisy chain of ADS1299 converters. SCLK runs at half of this domain's clock."""
 
 import math

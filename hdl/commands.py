@@ -1,5 +1,5 @@
 # Amaranth makes ports and control-flow contexts at run time, where a type checker cannot see them.
-# pyright: reportAttributeAccessIssue=false, reportArgumentType=false, reportGeneralTypeIssues=false
+# pyright: reportAttributeAccessIssue=false, reportGeneralTypeIssues=false, reportArgumentType=false
 """Finds the host's commands in its bytes, and keeps the settings of the acquisition."""
 
 from collections.abc import Sequence

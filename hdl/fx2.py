@@ -1,5 +1,5 @@
 # Amaranth makes ports and control-flow contexts at run time, where a type checker cannot see them.
-# pyright: reportAttributeAccessIssue=false, reportArgumentType=false, reportGeneralTypeIssues=false
+# pyright: reportAttributeAccessIssue=false, reportGeneralTypeIssues=false, reportArgumentType=false
 """Both directions of the FX2's synchronous slave FIFO, on an 8-bit bus, in the domain of IFCLK."""
 
 from typing import Any

@@ -1,5 +1,5 @@
 # Amaranth makes ports and control-flow contexts at run time, where a type checker cannot see them.
-# pyright: reportAttributeAccessIssue=false, reportArgumentType=false, reportGeneralTypeIssues=false
+# pyright: reportAttributeAccessIssue=false, reportGeneralTypeIssues=false, reportArgumentType=false
 """Packs the converters' words into frames, and counts the frames that it cannot send."""
 
 from typing import Any
