@@ -35,7 +35,8 @@ def build(folder):
     source = write_verilog(Top(CHANNELS, CLOCKS, DELAYS, BUFFERED_FRAMES), folder / "top.v")
     command = ["verilator", "--cc", "--exe", "--build", "-j", "2", "-O3", "-Wno-fatal", "-Wno-lint"]
     command += ["--top-module", MODULE, "--Mdir", folder, "-CFLAGS", "-fPIC", "-LDFLAGS", "-shared"]
-    command += ["-MAKEFLAGS", "OPT_FAST=-O1 OPT_GLOBAL=-O0", "--output-split", "0", "-o", "board.so"]
+    # One translation unit, since most of the time goes on reading headers.
+    command += ["-MAKEFLAGS", "OPT_FAST=-O1 OPT_GLOBAL=-O0 VM_PARALLEL_BUILDS=0", "-o", "board.so"]
     done = subprocess.run(
         [*command, source, Path(__file__).with_suffix(".cpp")], capture_output=True, text=True
     )
