@@ -1,3 +1,5 @@
+# Amaranth makes its ports at run time and does not annotate slices, shapes or `m.If`.
+# pyright: reportAttributeAccessIssue=false, reportGeneralTypeIssues=false, reportReturnType=false
 """Pipelined arithmetic and delay lines, from which the FFT is built.
 
 Each function adds its logic to a module and returns the result, a fixed number of cycles later.

@@ -1,3 +1,5 @@
+# Amaranth does not annotate slices and concatenations, which are inferred as possibly I/O values.
+# pyright: reportAttributeAccessIssue=false, reportArgumentType=false
 """The radix-2 multi-path delay commutator (R2MDC) pipeline, with channels interleaved."""
 
 from typing import NamedTuple
@@ -36,17 +38,17 @@ class Pair(NamedTuple):
     """The pipeline's two paths at one point along it.
 
     They count while `step` is high, which is never in two cycles running. Channels take turns
-    under one `index`, which is 0 to 127 for a window's pairs and more for padding.
+    under one `slot`, which is 0 to 127 for a window's pairs and more for padding.
     """
 
     step: Value
-    index: Value
+    slot: Value
     upper: Complex
     lower: Complex
 
 
 def transform(m: Module, pair: Pair, channels: int) -> Pair:
-    """Turn points n and n + 128 into bins k and k + 128, where k is the 7-bit index reversed."""
+    """Turn points n and n + 128 into bins k and k + 128, where k is the 7-bit slot reversed."""
     for stage in range(STAGES - 1):
         pair = _rotate(m, _butterfly(m, pair, stage), stage)
         pair = _commute(m, pair, PAIRS >> (stage + 1), channels)
@@ -60,7 +62,7 @@ def _butterfly(m: Module, pair: Pair, stage: int) -> Pair:
     parts = list(zip(pair.upper, pair.lower, strict=True))
     return Pair(
         strobe_after(m, pair.step),
-        registered(m, pair.index),
+        registered(m, pair.slot),
         Complex(*(registered(m, narrowed(upper + lower, bits)) for upper, lower in parts)),
         Complex(*(registered(m, narrowed(upper - lower, bits)) for upper, lower in parts)),
     )
@@ -69,7 +71,7 @@ def _butterfly(m: Module, pair: Pair, stage: int) -> Pair:
 def _rotate(m: Module, pair: Pair, stage: int) -> Pair:
     """Multiply the lower path by its twiddle."""
     bits = len(pair.lower.re)
-    position = pair.index[: STAGES - 1 - stage]
+    position = pair.slot[: STAGES - 1 - stage]
     if len(position) == 1:
         # The twiddles are 1 and -j, which need no multiplier.
         re, im = pair.lower
@@ -87,7 +89,7 @@ def _rotate(m: Module, pair: Pair, stage: int) -> Pair:
         cycles = LOOK_UP_CYCLES + MULTIPLY_CYCLES + 2
     return Pair(
         strobe_after(m, pair.step, cycles),
-        registered(m, pair.index, cycles),
+        registered(m, pair.slot, cycles),
         _later(m, pair.upper, cycles),
         Complex(*(registered(m, narrowed(part, bits)) for part in turned)),
     )
@@ -99,11 +101,11 @@ def _commute(m: Module, pair: Pair, distance: int, channels: int) -> Pair:
     upper = registered(m, Cat(*pair.upper), DELAY_LINE_CYCLES)
     lower = delay_line(m, Cat(*pair.lower), pair.step, depth)
     step = strobe_after(m, pair.step, DELAY_LINE_CYCLES)
-    index = registered(m, pair.index, DELAY_LINE_CYCLES)
-    crossed = (index & distance).any()
+    slot = registered(m, pair.slot, DELAY_LINE_CYCLES)
+    crossed = (slot & distance).any()
     return Pair(
         strobe_after(m, step, DELAY_LINE_CYCLES),
-        registered(m, (index - distance)[:STAGES], DELAY_LINE_CYCLES),
+        registered(m, (slot - distance)[:STAGES], DELAY_LINE_CYCLES),
         _unpacked(delay_line(m, Mux(crossed, lower, upper), step, depth)),
         _unpacked(registered(m, Mux(crossed, upper, lower), DELAY_LINE_CYCLES)),
     )

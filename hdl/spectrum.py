@@ -1,3 +1,5 @@
+# Amaranth makes its ports at run time and does not annotate slices, shapes or `m.If`.
+# pyright: reportAttributeAccessIssue=false, reportGeneralTypeIssues=false, reportArgumentType=false
 """The spectrum of each channel's consecutive 256-sample windows: mean removed, Hann taper, FFT."""
 
 from typing import Any
@@ -128,26 +130,26 @@ class Spectrum(wiring.Component):
         )
 
     def _pad(self, m: Module, paired: Value) -> tuple[Value, Value]:
-        """The pipeline's step and index: a window's pairs, then padding that pushes its bins out.
+        """The pipeline's step and slot: a window's pairs, then padding that pushes its bins out.
 
         The padding is over before the next window's first half can have arrived.
         """
         step = Signal()
         channel = counter(m, step, self.channels)
-        index = counter(m, step & (channel == self.channels - 1), PAIRS + PADDING_PAIRS)
-        m.d.comb += step.eq(paired | ((index >= PAIRS) & ~strobe_after(m, step)))
-        return step, index
+        slot = counter(m, step & (channel == self.channels - 1), PAIRS + PADDING_PAIRS)
+        m.d.comb += step.eq(paired | ((slot >= PAIRS) & ~strobe_after(m, step)))
+        return step, slot
 
     def _emit(self, m: Module, pair: Pair, totals: Memory) -> None:
         """Send the upper path, less the mean's share, and bin 128 in the free cycle after bin 0."""
-        step = pair.step & (pair.index < PAIRS)
+        step = pair.step & (pair.slot < PAIRS)
         channel = counter(m, step, self.channels)
         total = totals.read_port(domain="comb")
         m.d.comb += total.addr.eq(channel)
-        number = pair.index[: STAGES - 1][::-1]
+        number = pair.slot[: STAGES - 1][::-1]
         half, quarter = total.data.shift_left(FRACTION_BITS - 1), total.data.shift_left(FRACTION_BITS - 2)
         correction = Mux(number == 0, -half, Mux(number == 1, quarter, 0))
-        last = (pair.index == PAIRS - 1) & (channel == self.channels - 1)
+        last = (pair.slot == PAIRS - 1) & (channel == self.channels - 1)
 
         out = self.bins.payload
         upper_due, nyquist_due = strobe_after(m, step), strobe_after(m, step & (number == 0), 2)
