@@ -7,13 +7,18 @@ from support.live import load_recording, lslgraph, read_events
 
 
 @pytest.mark.parametrize("name", shipped_graphs())
-def test_a_shipped_graph_is_valid_and_runs_with_sim(tmp_path, name):
-    plan = plan_graph(shipped_graphs()[name])
-    result = lslgraph("run", name, "--sim", "--headless", "--duration", 2, "--out", tmp_path / "out")
-    assert result.returncode == 0, result.stderr
-    streams = load_recording(tmp_path / "out")
-    assert all(len(streams[source]["time_stamps"]) for source, node in plan.nodes.items() if node.is_source)
-    assert not read_events(tmp_path / "out", "crash")
+def test_a_shipped_graph_is_valid_and_runs_with_sim(start, name):
+    sources = [source for source, node in plan_graph(shipped_graphs()[name]).nodes.items() if node.is_source]
+    run = start(name, "--sim", "--headless")
+    run.wait_until(lambda status: status["played"] > 2 and all(_has_sent(status, each) for each in sources))
+    assert run.stop() == 0, run.output
+    streams = load_recording(run.out)
+    assert all(len(streams[source]["time_stamps"]) for source in sources)
+    assert not read_events(run.out, "crash")
+
+
+def _has_sent(status, source):
+    return status["nodes"][source].get("samples")
 
 
 def test_emulators_run_offline_with_their_faults(tmp_path):
