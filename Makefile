@@ -5,7 +5,7 @@ else
 BIN := .venv/bin
 endif
 
-.PHONY: demo test lint verilog synth firmware chaos screenshot bench-restart bench-instruments bench-viewer clean
+.PHONY: demo test lint verilog synth firmware chaos screenshot bench-restart bench-instruments bench-viewer bench-files clean
 
 demo: .venv/run.installed
 	$(BIN)/lslgraph demo
@@ -39,6 +39,9 @@ bench-instruments: .venv/test.installed
 
 bench-viewer: .venv/test.installed
 	PYTHONPATH=tests $(BIN)/python benchmarks/viewer.py
+
+bench-files: .venv/test.installed
+	PYTHONPATH=tests $(BIN)/python benchmarks/large_files.py
 
 screenshot: .venv/run.installed
 	QT_QPA_PLATFORM=offscreen $(BIN)/python docs/screenshot.py docs/demo.png

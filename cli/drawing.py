@@ -1,6 +1,7 @@
 """A graph as a picture in a file."""
 
 from pathlib import Path
+from typing import Any
 
 from matplotlib.figure import Figure
 from matplotlib.patches import FancyBboxPatch, Polygon
@@ -18,7 +19,14 @@ INK, FAINT, SOURCE_FILL, FILL = "#1b212a", "#5c6878", "#d5ecf9", "#f1f4f7"
 def draw_plan(plan: Plan, path: Path) -> None:
     if path.suffix.lower() not in ENDINGS:
         raise UserError(f"cannot draw to {path}. End its name with one of {', '.join(ENDINGS)}")
-    nodes = describe_plan(plan)["nodes"]
+    try:
+        graph_figure(plan.name, describe_plan(plan)["nodes"]).savefig(path, dpi=150)
+    except OSError as error:
+        raise UserError(f"cannot write {path}: {error.strerror}") from None
+
+
+def graph_figure(title: str, nodes: dict[str, Any]) -> Figure:
+    """Each node needs its `type` and `inputs`."""
     longest = max(len(text) for name, node in nodes.items() for text in (name, node["type"]))
     width = COLUMNS * (POINTS_PER_LETTER * longest + 2 * MARGIN)
     layout = lay_out(nodes, width, COLUMNS)
@@ -26,7 +34,7 @@ def draw_plan(plan: Plan, path: Path) -> None:
     axes = figure.add_axes((0, 0, 1, 1))
     axes.set(xlim=(-MARGIN, width + MARGIN), ylim=(layout.height + MARGIN, -2 * MARGIN))
     axes.set_axis_off()
-    axes.text(0, -12, plan.name, size=13, weight="bold", color=INK, parse_math=False)
+    axes.text(0, -12, title, size=13, weight="bold", color=INK, parse_math=False)
     for arrow in layout.arrows:
         axes.add_patch(Polygon(arrow.points, closed=False, fill=False, edgecolor=FAINT))
         axes.add_patch(Polygon(arrowhead(arrow), color=FAINT, linewidth=0))
@@ -35,7 +43,4 @@ def draw_plan(plan: Plan, path: Path) -> None:
         axes.add_patch(FancyBboxPatch(box[:2], *box[2:], "round,pad=0,rounding_size=5", fc=fill, ec=FAINT))
         axes.text(middle, box.y + 16, name, size=11, weight="bold", color=INK, ha="center", parse_math=False)
         axes.text(middle, box.y + 29, nodes[name]["type"], size=9, color=FAINT, ha="center", parse_math=False)
-    try:
-        figure.savefig(path, dpi=150)
-    except OSError as error:
-        raise UserError(f"cannot write {path}: {error.strerror}") from None
+    return figure

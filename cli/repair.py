@@ -1,6 +1,5 @@
 """`lslgraph repair`"""
 
-import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -54,16 +53,13 @@ def _name_copies(file: Path, output: Path | None) -> dict[Path, Path]:
 
 
 def _repair_with_progress(original: Path, copy: Path) -> "Repair":
-    from rich.console import Console
-    from rich.progress import Progress
-
     from ..drivers.files.errors import RecordingError
     from ..drivers.files.xdf_repair import repair_xdf
+    from .progress import progress_bar
 
-    with Progress(console=Console(stderr=True), transient=True, disable=not sys.stderr.isatty()) as bar:
-        task = bar.add_task("Repairing")
+    with progress_bar("Repairing") as advance:
         try:
-            return repair_xdf(original, copy, lambda done, size: bar.update(task, completed=done, total=size))
+            return repair_xdf(original, copy, advance)
         except RecordingError as error:
             raise UserError(str(error)) from None
 

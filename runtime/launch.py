@@ -21,6 +21,10 @@ class Launch:
             from .lab.remote_host import connect_all
 
             self._hosts = connect_all(plan)
+        earlier_files = RunFolder.files_beside(out)
+        for node in plan.nodes.values():
+            node.params |= node.build().settle(earlier_files)
+            node.files = node.build().claimed_files()
         self.folder = RunFolder.create(
             plan.name, out, [file for node in plan.nodes.values() for file in node.files]
         )

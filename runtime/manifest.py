@@ -48,7 +48,7 @@ def write_manifest(plan: Plan, folder: RunFolder) -> None:
         f"# The graph as it was launched, by lslgraph {versions['lslgraph']}. run.json has all versions.\n"
     )
     text = yaml.dump(graph, Dumper=_Dumper, sort_keys=False, allow_unicode=True, default_flow_style=None)
-    (folder.path / "graph.yaml").write_text(heading + text, encoding="utf-8")
+    folder.graph.write_text(heading + text, encoding="utf-8")
     run = {
         "format": FORMAT_VERSION,
         "graph": plan.name,
@@ -61,7 +61,7 @@ def write_manifest(plan: Plan, folder: RunFolder) -> None:
         "versions": versions,
         "files": {name: node.files for name, node in plan.nodes.items() if node.files},
     }
-    (folder.path / "run.json").write_text(json.dumps(run, indent=2) + "\n", encoding="utf-8")
+    folder.manifest.write_text(json.dumps(run, indent=2) + "\n", encoding="utf-8")
 
 
 def _resolved(node: PlannedNode) -> dict[str, Any]:

@@ -66,6 +66,10 @@ class Node:
         """The files that the node will write, relative to the run folder. No two nodes may share one."""
         return []
 
+    def settle(self, earlier_files: list[str]) -> Mapping[str, Any]:
+        """Parameters that are fixed once, at launch, given the files that neighbouring runs have claimed."""
+        return {}
+
     def setup(self) -> None:
         """Create the state."""
 

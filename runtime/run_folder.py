@@ -1,6 +1,8 @@
 """The folder that a run leaves behind."""
 
+import contextlib
 import itertools
+import json
 import shutil
 import time
 from dataclasses import dataclass
@@ -34,6 +36,19 @@ class RunFolder:
             raise UserError(
                 f"cannot make the run folder {out or 'runs'}: {error.strerror}. Choose another with --out"
             ) from None
+
+    @classmethod
+    def files_beside(cls, out: Path | None) -> list[str]:
+        """What the nodes wrote in the runs whose folders lie beside the one that `create` would make."""
+        files = []
+        for manifest in (Path("runs") if out is None else out.absolute().parent).glob("*/run.json"):
+            with contextlib.suppress(OSError, ValueError, LookupError, TypeError, AttributeError):  # not ours
+                files += [
+                    str(name)
+                    for names in json.loads(manifest.read_bytes())["files"].values()
+                    for name in names
+                ]
+        return files
 
     def _claim(self, claimed: list[str]) -> bool:
         self.path.mkdir(parents=True, exist_ok=True)
@@ -69,6 +84,14 @@ class RunFolder:
     @property
     def roster(self) -> Path:
         return self._work / "workers"
+
+    @property
+    def manifest(self) -> Path:
+        return self.path / "run.json"
+
+    @property
+    def graph(self) -> Path:
+        return self.path / "graph.yaml"
 
     @property
     def events(self) -> Path:

@@ -17,6 +17,7 @@ from ...drivers.files.xdf_writer import StreamHeader, XdfWriter
 from ...runtime import Chunk, Node, NodeError
 from ...runtime.context import RUN_EVENTS
 from ...runtime.stream_codec import to_json, to_xml
+from .recording_names import check_placeholders, fill
 
 # Half of the second that is promised, because the next call may come a tick later.
 SYNC_EVERY_S = 0.5
@@ -34,6 +35,7 @@ def _inside_run_folder(text: str) -> str:
         raise ValueError(f"{text!r} has {forbidden[0]!r} in it, which some systems forbid. Leave it out")
     if path.suffix.lower() != ".xdf":
         raise ValueError(f"'{text}' does not end in .xdf. Recordings are XDF: give a name like session.xdf")
+    check_placeholders(text)
     return path.as_posix()
 
 
@@ -50,10 +52,14 @@ class Recorder(Node):
     adjustable = ()
 
     path: Annotated[str, AfterValidator(_inside_run_folder)] | None = None
-    """The file, inside the run folder. By default recording.xdf, or <node>.xdf for further recorders."""
+    """The file, inside the run folder. By default recording.xdf, or <node>.xdf for further recorders.
+    {run} becomes the next run number, and {date} and {time} those of the launch."""
 
     def claimed_files(self) -> list[str]:
         return [self.path or ("recording.xdf" if self.context.first_of_type else f"{self.context.node}.xdf")]
+
+    def settle(self, earlier_files: list[str]) -> dict[str, str]:
+        return {"path": fill(self.path, earlier_files)} if self.path else {}
 
     def setup(self) -> None:
         self.progress = Progress()

@@ -83,7 +83,9 @@ class PlannedNode:
         return issubclass(self.node_class, Monitor)
 
     def build(self) -> Node:
-        return self.node_class(**self.params)
+        node = self.node_class(**self.params)
+        node.context = self.context
+        return node
 
 
 @dataclass

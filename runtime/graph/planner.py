@@ -189,9 +189,7 @@ class _Planner:
             node.paced_by_readers = all(other.paced_by_readers for other in upstream)
 
     def _claim_files(self, node: PlannedNode) -> None:
-        built = node.build()
-        built.context = node.context
-        node.files = built.claimed_files()
+        node.files = node.build().claimed_files()
         for file in node.files:
             parts = PurePath(file.casefold()).parts
             owner = self._claimed.get("/".join(parts)) or self._claimed.get(parts[0])
