@@ -1,4 +1,4 @@
-"""Replays and exports a large EDF and a large XDF, and a quarter of each, for time and peak memory. POSIX only.
+"""Time and peak memory to replay and export a large EDF and XDF, and a quarter of each. POSIX only.
 
 Usage: PYTHONPATH=tests python benchmarks/large_files.py [GIGABYTES]
 """
@@ -61,10 +61,8 @@ def main(gigabytes: float) -> None:
             for path in (edf, Path(folder, "seed.edf-recorder", "recording.xdf")):
                 played = replay(path, "fft")
                 exported = measure("export", path, Path(folder, "export.edf"), "--force")
-                print(
-                    f"{path.suffix} of {path.stat().st_size / 1e9:.1f} GB: replay {played}; export {exported}",
-                    flush=True,
-                )
+                title = f"{path.suffix} of {path.stat().st_size / 1e9:.1f} GB"
+                print(f"{title}: replay {played}; export {exported}", flush=True)
 
 
 if __name__ == "__main__":
