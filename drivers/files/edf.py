@@ -16,8 +16,12 @@ from .edf_annotations import read_notes
 from .edf_header import REMEDY, EdfSignal, read_header
 from .errors import RecordingError
 from .recording import Annotation, Break, RecordedChannel, Recording, Samples, read_exactly
+from .triggers import find_triggers
 
 BLOCK_BYTES = 1 << 18
+TRIGGER_LABELS = ("status", "trigger")
+# BioSemi's higher bits report on the amplifier.
+TRIGGER_BITS = 0xFFFF
 # EDF+ labels start with the kind of signal, as in "EOG horizontal".
 SIGNAL_TYPES = {name.upper(): name for name in ("EEG", "ECG", "EOG", "EMG", "MEG", "Resp", "Temp", "SaO2")}
 
@@ -134,6 +138,7 @@ class EdfRecording(Recording):
                     )
                 if late_samples > 0.5:
                     stretches.append(Stretch(sample, time))
+        found += self._triggers(stretches)
         found.sort(key=lambda annotation: annotation.time)
         end = self.duration + 0.5 / self.rate
         inside = [annotation for annotation in found if 0 <= annotation.time <= end]
@@ -145,6 +150,26 @@ class EdfRecording(Recording):
         if unreadable:
             notices.append(f"{self.path.name} has damaged annotations, not played: {unreadable} in all")
         return Timeline(stretches, inside, notices)
+
+    def _triggers(self, stretches: list[Stretch]) -> Iterator[Annotation]:
+        """From every trigger channel, played or not, whatever its rate."""
+        for signal in self._header.signals:
+            if signal.samples and signal.label.lower() in TRIGGER_LABELS:
+                for sample, code in find_triggers(self._trigger_codes(signal)):
+                    played = sample * self._per_record / signal.samples
+                    number = bisect.bisect_right(stretches, played, key=lambda s: s.first_sample) - 1
+                    first, time = stretches[number]
+                    yield Annotation(time + (played - first) / self.rate, code)
+
+    def _trigger_codes(self, signal: EdfSignal) -> Iterator[NDArray[np.number]]:
+        header, width = self._header, self._header.sample_bytes
+        shift, gain = header.calibration(signal) or (0.0, 1.0)
+        size, step = signal.samples * width, BLOCK_BYTES * width
+        for record in range(header.records):
+            for done in range(0, size, step):
+                at = header.position(record) + signal.offset + done
+                digital = _integers(read_exactly(self.path, at, min(step, size - done)), width)
+                yield digital & TRIGGER_BITS if width == 3 else (digital + shift) * gain
 
     def _end_of(self, stretch: int) -> int:
         stretches = self._timeline.stretches

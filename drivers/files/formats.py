@@ -15,15 +15,35 @@ READERS: dict[str, Callable[[Path, Sequence[str] | None, str | None], Recording]
     ".xdf": XdfRecording,
     ".snirf": SnirfRecording,
 }
+TEXT_SUFFIXES = (".csv", ".tsv", ".txt", ".dat")
+MNE_SUFFIXES = (
+    *(".vhdr", ".vmrk", ".eeg", ".ahdr", ".set", ".fif", ".fif.gz", ".gdf", ".cnt", ".cdt"),
+    *(".nxe", ".data", ".sqd", ".con", ".nedf", ".ns3", ".lay"),
+)
 
 
-def open_recording(path: Path, channels: Sequence[str] | None = None, stream: str | None = None) -> Recording:
-    """`stream` picks one signal of a file that has several, and `channels` picks from that by label."""
-    reader = READERS.get(path.suffix.lower())
-    if reader is None:
-        found = f"'{path.suffix}' files" if path.suffix else "files without an extension"
-        raise RecordingError(path, f"{found} cannot be played. Convert it to one of {', '.join(READERS)}")
+def open_recording(
+    path: Path, channels: Sequence[str] | None = None, stream: str | None = None, rate: float | None = None
+) -> Recording:
+    """`stream` picks one signal of a file that has several, and `channels` picks from that by label.
+
+    `rate` is for delimited text, which may state none. Other formats keep their own.
+    """
+    suffix = path.suffix.lower()
     try:
-        return reader(path, channels, stream)
+        if suffix in TEXT_SUFFIXES:
+            from .text import TextRecording
+
+            return TextRecording(path, channels, stream, rate)
+        if suffix in READERS:
+            return READERS[suffix](path, channels, stream)
+        if path.name.lower().endswith(MNE_SUFFIXES):
+            # MNE is slow to import, and the other formats do without it.
+            from .mne_recording import MneRecording
+
+            return MneRecording(path, channels, stream)
     except OSError as error:
         raise unreadable(path, error) from None
+    found = f"'{path.suffix}' files" if path.suffix else "files without an extension"
+    known = ", ".join([*READERS, *TEXT_SUFFIXES, *MNE_SUFFIXES])
+    raise RecordingError(path, f"{found} cannot be played. Convert it to one of {known}")

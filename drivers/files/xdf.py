@@ -1,4 +1,4 @@
-"""Reads one signal of an XDF file, a chunk at a time, with the markers of all its marker streams."""
+"""Reads one signal of an XDF file, a block at a time, with the markers of all its marker streams."""
 
 import contextlib
 import functools
@@ -141,6 +141,8 @@ def _choose_signal(path: Path, streams: list[XdfStream], wanted: str | None) -> 
     if wanted is not None:
         matches = (
             [signal for signal in signals if signal.name == wanted]
+            # Our recorder names a stream `<graph>.<node>`.
+            or [signal for signal in signals if signal.name.partition(".")[2] == wanted]
             or [signal for signal in signals if str(signal.id) == wanted]
             or [signal for signal in signals if signal.type.lower() == wanted.lower()]
         )

@@ -15,7 +15,8 @@ class ClockMap:
     """
 
     def __init__(self, measurements: Sequence[tuple[int, float, float]]) -> None:
-        self._positions, self._times, offsets = np.array(measurements or [(0, 0.0, 0.0)]).T
+        # Without contiguous rows, every search would copy them first.
+        self._positions, self._times, offsets = np.array(measurements or [(0, 0.0, 0.0)]).T.copy()
         resets = np.abs(np.diff(offsets)) > RESET_S
         self._line_of = np.concatenate([[0], np.cumsum(resets)])
         edges = np.flatnonzero(resets) + 1

@@ -1,5 +1,6 @@
 """One pass over the chunk heads of an XDF file: its streams, and where their samples lie."""
 
+import io
 import math
 from array import array
 from pathlib import Path
@@ -14,6 +15,7 @@ from .errors import RecordingError
 from .recording import read_exactly
 from .xdf_samples import NUMBER_FORMATS, STAMP, SampleLayout, fill_stamps
 
+BLOCK_BYTES = 1 << 18
 MAX_HEADER_BYTES = 64 << 20
 MAX_CHANNELS = 1_000_000
 MAX_SECONDS = 1e12
@@ -21,7 +23,10 @@ REMEDY = "Copy it again from its source, or try `lslgraph repair`"
 
 
 class XdfStream:
-    """A stream's header, and the place of each of its chunks of samples, here called blocks."""
+    """A stream's header, and the place of each block of its samples.
+
+    A block is a run of neighbouring chunks, so that the index stays small however short the chunks are.
+    """
 
     def __init__(self, path: Path, stream_id: int, header: bytes) -> None:
         self.path, self.id, self.header = path, stream_id, header
@@ -41,7 +46,9 @@ class XdfStream:
         self.positions, self.first_stamps = array("q"), array("d")
         self.clock_offsets: list[tuple[int, float, float]] = []
         """Position in the file, collection time and offset."""
-        self._sizes = array("q")
+        self._starts, self._ends = array("q"), array("q")
+        self._last_chunk: chunks.XdfChunk | None = None
+        self._last_first_stamp = 0.0
         self._value_bytes = self.layout.value_bytes
         self._next_stamp: float | None = self.period
 
@@ -50,15 +57,23 @@ class XdfStream:
 
     def read_block(self, number: int) -> tuple[NDArray[Any], NDArray[np.float64]]:
         """Values and stamps, on the stream's own clock."""
-        content = read_exactly(self.path, self.positions[number], self._sizes[number])
+        return self._read(self._starts[number], self._ends[number], self.first_stamps[number])
+
+    def _read(self, start: int, end: int, first_stamp: float) -> tuple[NDArray[Any], NDArray[np.float64]]:
+        content = read_exactly(self.path, start, end - start)
+        parts, at = [], start
         try:
-            data, stamps = self.layout.decode(content)
+            for chunk in chunks.whole_chunks(io.BytesIO(content), 0, len(content)):
+                if chunk.tag == chunks.SAMPLES and chunk.stream_id == self.id:
+                    at = start + chunk.content
+                    parts.append(self.layout.decode(content[chunk.content : chunk.end]))
+            data, stamps = (np.concatenate(column) for column in zip(*parts, strict=True))
             if (np.abs(stamps) > MAX_SECONDS).any():
                 raise ValueError("a stamp is out of range")
         except ValueError as error:
-            problem = f"stream '{self.name}' is damaged at byte {self.positions[number]} ({error}). {REMEDY}"
+            problem = f"stream '{self.name}' is damaged at byte {at} ({error}). {REMEDY}"
             raise RecordingError(self.path, problem) from None
-        return data, fill_stamps(stamps, self.first_stamps[number], self.period)
+        return data, fill_stamps(stamps, first_stamp, self.period)
 
     def add_block(self, chunk: chunks.XdfChunk) -> bool:
         """False if the chunk cannot be this stream's."""
@@ -79,13 +94,29 @@ class XdfStream:
         if math.isnan(first):
             first = self._next_stamp
             if first is None:
-                first = float(self.read_block(-1)[1][-1]) + self.period
-        # Where no later sample has a stamp, the next block's start is known without reading this one.
+                assert self._last_chunk is not None
+                _, stamps = self._read(self._last_chunk.start, self._last_chunk.end, self._last_first_stamp)
+                first = float(stamps[-1]) + self.period
+        # Where no later sample has a stamp, the next chunk's start is known without reading this one.
         self._next_stamp = first + count * self.period if spare == stamped * STAMP.size else None
-        self.positions.append(chunk.content)
-        self.first_stamps.append(first)
-        self._sizes.append(size)
+        if self._continues_block(chunk, first):
+            self._ends[-1] = chunk.end
+        else:
+            self.positions.append(chunk.content)
+            self.first_stamps.append(first)
+            self._starts.append(chunk.start)
+            self._ends.append(chunk.end)
+        self._last_chunk, self._last_first_stamp = chunk, first
         return True
+
+    def _continues_block(self, chunk: chunks.XdfChunk, first_stamp: float) -> bool:
+        """A block has one place among the clock offsets, and a step back in time starts a new one."""
+        return (
+            bool(self._starts)
+            and chunk.end - self._starts[-1] <= BLOCK_BYTES
+            and first_stamp >= self._last_first_stamp
+            and not (self.clock_offsets and self.clock_offsets[-1][0] > self._starts[-1])
+        )
 
     def add_clock_offset(self, chunk: chunks.XdfChunk) -> bool:
         """False if the chunk is not one."""

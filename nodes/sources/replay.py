@@ -5,44 +5,76 @@ import functools
 import math
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, NamedTuple
 
 from pydantic import Field
 
 from ...drivers.files.errors import RecordingError
 from ...drivers.files.formats import open_recording
 from ...drivers.files.recording import Break, Recording, unreadable
-from ...runtime import Channel, Chunk, Gap, InputFile, NodeError, Playback, Stream
+from ...runtime import Channel, Chunk, Duration, Gap, InputFile, NodeError, Playback, Stream
+
+
+class Excerpt(NamedTuple):
+    """The part of a recording that is played. `start` and `stop` are in played seconds."""
+
+    start: float
+    stop: float
+    stretch: float
+    """Seconds played for each second in the file."""
+    low: float
+    high: float
+    """With `low`, the span to ask the reader for."""
+
+    @property
+    def length(self) -> float:
+        return self.stop - self.start
+
+    def in_file(self, time: float, lap: int) -> float:
+        """The ends of a lap are exact, so that rounding neither loses nor repeats a sample."""
+        if time <= lap * self.length:
+            return self.low
+        if time >= (lap + 1) * self.length:
+            return self.high
+        return min((time - lap * self.length + self.start) / self.stretch, self.high)
 
 
 class Replay(Playback):
-    """Play an EDF, BDF, XDF or SNIRF recording as if it were live.
+    """Play a recording from a file as if it were live.
 
-    Voltages come out in microvolts where the file states their unit. Annotations and marker streams
-    come out on `markers`, and a pause in the recording becomes a gap.
+    Voltages come out in microvolts where the file states their unit. Annotations, marker streams
+    and triggers come out on `markers`, and a pause in the recording becomes a gap.
     """
 
     outputs = {"signal": "signal", "markers": "events"}
 
     path: InputFile
-    """The recording: .edf, .bdf, .xdf or .snirf."""
+    """The recording: .edf, .bdf, .xdf, .snirf, .vhdr, .set, .fif, or text in .csv, .tsv, .txt or .dat."""
     channels: Annotated[list[str], Field(min_length=1)] | None = None
     """Labels to play, in this order. By default, all those at the rate that most channels share."""
     rate: Annotated[float, Field(ge=1e-6, le=1e9)] | None = None
-    """The true rate in Hz, if the file's is wrong. Stamps, markers and length are rescaled to it."""
+    """The true rate in Hz, if the file's is wrong or missing. Stamps, markers and length follow it."""
     stream: str | int | None = None
     """The name, id or type of the signal to play, in an XDF file that has several; or a SNIRF data block."""
+    start: Annotated[Duration, Field(ge=0)] = 0.0
+    """Where in the recording to begin. That moment is played at time zero."""
+    stop: Annotated[Duration, Field(gt=0)] | None = None
+    """Where in the recording to end, counted from its beginning. By default, at its end."""
+    loop: bool = False
+    """Go back to `start` at the end, until the run is stopped. Stamps keep rising."""
 
     def describe(self) -> Stream:
         recording = self._find_recording()
         for message in recording.notices:
             self.notice(message)
+        excerpt = self._excerpt(recording)
+        if self.stop is not None and self.stop > excerpt.stop + 1e-6:
+            self.notice(f"{self.path.name} ends at {excerpt.stop:g} s, before `stop`")
         channels = tuple(Channel(channel.label, channel.unit, channel.type) for channel in recording.channels)
         return Stream(channels, self.rate or recording.rate, recording.type, meta=recording.meta)
 
-    def length(self) -> float:
-        recording = self._find_recording()
-        return recording.duration * self._stretch(recording)
+    def length(self) -> float | None:
+        return None if self.loop else self._excerpt(self._find_recording()).length
 
     def open(self) -> None:
         self._recording = self._find_recording()
@@ -53,23 +85,52 @@ class Replay(Playback):
                 self.notice(message)
 
     def generate(self, start: float, stop: float) -> Iterator[dict[str, Chunk | Gap]]:
-        recording = self._recording
-        stretch = self._stretch(recording)
-        # Dividing the length by the stretch may fall just short of the file's end.
-        span = [time / stretch if time < recording.duration * stretch else math.inf for time in (start, stop)]
+        excerpt = self._excerpt(self._recording)
+        laps = range(1)
+        if self.loop:
+            # One more on each side, as the division may round across the end of a lap.
+            laps = range(max(int(start / excerpt.length) - 1, 0), int(stop / excerpt.length) + 2)
         with _as_node_error():
-            if annotations := recording.annotations(*span):
-                times = [annotation.time * stretch for annotation in annotations]
-                yield {"markers": Chunk.events(times, [annotation.label for annotation in annotations])}
-            for item in recording.read(*span):
-                if isinstance(item, Break):
-                    yield {"signal": Gap(item.start * stretch, item.end * stretch, "a gap in the recording")}
-                else:
-                    yield {"signal": Chunk(item.data, item.times * stretch)}
+            for lap in laps:
+                low, high = excerpt.in_file(start, lap), excerpt.in_file(stop, lap)
+                if low < high:
+                    yield from self._play(excerpt, low, high, lap * excerpt.length - excerpt.start)
 
-    def _stretch(self, recording: Recording) -> float:
-        """Seconds played for each second in the file."""
-        return recording.rate / self.rate if self.rate and recording.rate else 1.0
+    def _play(
+        self, excerpt: Excerpt, low: float, high: float, shift: float
+    ) -> Iterator[dict[str, Chunk | Gap]]:
+        stretch = excerpt.stretch
+        if annotations := self._recording.annotations(low, high):
+            times = [annotation.time * stretch + shift for annotation in annotations]
+            yield {"markers": Chunk.events(times, [annotation.label for annotation in annotations])}
+        for item in self._recording.read(low, high):
+            if not isinstance(item, Break):
+                yield {"signal": Chunk(item.data, item.times * stretch + shift)}
+            elif item.end * stretch > excerpt.start:
+                # A pause that began before `start` counts from there.
+                begin = max(item.start * stretch, excerpt.start)
+                yield {"signal": Gap(begin + shift, item.end * stretch + shift, "a gap in the recording")}
+
+    def _excerpt(self, recording: Recording) -> Excerpt:
+        stretch = recording.rate / self.rate if self.rate and recording.rate else 1.0
+        end, rate = recording.duration * stretch, recording.rate / stretch
+
+        def on_a_sample(time: float) -> float:
+            """Keeps the spacing even from one lap to the next."""
+            return min(math.ceil(min(time, end) * rate - 1e-6) / rate if rate else time, end)
+
+        start = on_a_sample(self.start)
+        stop = end if self.stop is None else on_a_sample(self.stop)
+        if self.start and start >= end:
+            raise NodeError(f"{self.path.name} is only {end:g} s long. Start earlier", "start")
+        if self.stop is not None and stop <= start:
+            raise NodeError(f"nothing lies between {self.start:g} s and {self.stop:g} s. Stop later", "stop")
+        if self.loop and stop <= start:
+            raise NodeError(f"{self.path.name} has no samples to repeat", "loop")
+        # A stamp that rounding has put just before an edge belongs on it.
+        slack = 1e-4 / recording.rate if recording.rate else 0.0
+        high = math.inf if stop >= end else stop / stretch - slack
+        return Excerpt(start, stop, stretch, max(start / stretch - slack, 0.0), high)
 
     def _find_recording(self) -> Recording:
         with _as_node_error():
@@ -79,15 +140,19 @@ class Replay(Playback):
                 raise unreadable(self.path, error) from None
             channels = None if self.channels is None else tuple(self.channels)
             stream = None if self.stream is None else str(self.stream)
-            return _open_once(self.path, channels, stream, (status.st_size, status.st_mtime_ns))
+            return _open_once(self.path, channels, stream, self.rate, (status.st_size, status.st_mtime_ns))
 
 
 @functools.lru_cache(maxsize=8)
 def _open_once(
-    path: Path, channels: tuple[str, ...] | None, stream: str | None, version: tuple[int, int]
+    path: Path,
+    channels: tuple[str, ...] | None,
+    stream: str | None,
+    rate: float | None,
+    version: tuple[int, int],
 ) -> Recording:
     """Shared by `describe`, `length` and `open`. `version` keeps a changed file from being served stale."""
-    return open_recording(path, channels, stream)
+    return open_recording(path, channels, stream, rate)
 
 
 @contextlib.contextmanager

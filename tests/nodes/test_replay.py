@@ -108,3 +108,22 @@ def test_our_own_recording_plays_back(tmp_path):
     np.testing.assert_allclose(played["signal"].times, eeg.times, rtol=0, atol=1e-12)
     assert list(played["signal"].gaps) == [100]
     assert (played["markers"].labels, played["markers"].times.tolist()) == (["größer"], [0.5])
+
+
+@pytest.mark.parametrize("rate", [100, 173.61])
+def test_a_part_loops_with_even_stamps(edf, rate):
+    node = Replay(path=edf, rate=rate, start=49.5 / rate, stop=120 / rate, loop=True)
+    played = check_node(node, duration=209.5 / rate)
+    assert node.length() is None
+    np.testing.assert_allclose(played["signal"].data[:, 0], np.tile(np.arange(50, 120), 3), atol=0.01)
+    np.testing.assert_allclose(played["signal"].times, np.arange(210) / rate, atol=1e-12)
+    np.testing.assert_allclose(played["markers"].times, np.array([50, 120, 190]) / rate)
+
+
+@pytest.mark.parametrize(
+    ("params", "blamed"), [({"start": "3 s"}, "start"), ({"start": 2, "stop": 1}, "stop")]
+)
+def test_an_empty_part_is_refused(edf, params, blamed):
+    with pytest.raises(NodeError) as caught:
+        Replay(path=edf, **params).describe()
+    assert caught.value.param == blamed
