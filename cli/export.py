@@ -1,0 +1,58 @@
+"""`lslgraph export`"""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ..runtime.errors import UserError
+
+
+def export(
+    recording: Annotated[Path, typer.Argument(metavar="RECORDING", help="A recording, or a run folder.")],
+    output: Annotated[
+        Path, typer.Argument(metavar="OUTPUT", help="An .edf, .bdf, .fif, .snirf, .csv or .tsv file.")
+    ],
+    stream: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The signal, if there are several.")
+    ] = None,
+    format: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="In place of the extension. nirs-log is the NIRS board's log."),
+    ] = None,
+    force: Annotated[bool, typer.Option("--force", help="Replace OUTPUT if it exists.")] = False,
+) -> None:
+    """Write one signal of a recording, with its events, in a format that other tools open."""
+    from rich.console import Console
+    from rich.progress import Progress
+
+    from ..drivers.files.errors import RecordingError
+    from ..drivers.files.export import export_recording
+    from ..drivers.files.formats import open_recording
+
+    with Progress(console=Console(stderr=True), transient=True, disable=not sys.stderr.isatty()) as bar:
+        task = bar.add_task("Exporting", total=1)
+        try:
+            source = open_recording(_find_file(recording), stream=stream)
+            notices = export_recording(
+                source, output, format, force, lambda done: bar.update(task, completed=done)
+            )
+        except RecordingError as error:
+            raise UserError(str(error).replace("`stream`", "--stream")) from None
+    for notice in notices:
+        print(f"notice: {notice}", file=sys.stderr)
+    print(f"Wrote {output}: {len(source.channels)} channels, {len(source.all_annotations())} events.")
+
+
+def _find_file(path: Path) -> Path:
+    try:
+        if not path.is_dir():
+            return path
+        found = list(path.glob("recording.xdf")) or sorted(path.rglob("*.xdf"))
+    except OSError as error:
+        raise UserError(f"{path}: {error.strerror}. Check the path and its permissions") from None
+    if len(found) != 1:
+        names = ", ".join(str(file.relative_to(path)) for file in found) or "no .xdf file"
+        raise UserError(f"{path} holds {names}. Name one recording, or the folder of a run")
+    return found[0]
