@@ -1,5 +1,6 @@
 """`lslgraph export`"""
 
+import re
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -22,24 +23,27 @@ def export(
         typer.Option(metavar="NAME", help="In place of the extension. nirs-log is the NIRS board's log."),
     ] = None,
     force: Annotated[bool, typer.Option("--force", help="Replace OUTPUT if it exists.")] = False,
+    channels: Annotated[
+        list[str] | None,
+        typer.Option("--channel", metavar="LABEL", help="Only this channel. Repeat it for more."),
+    ] = None,
+    rate: Annotated[
+        float | None, typer.Option(min=1e-6, metavar="HZ", help="For text that states no rate.")
+    ] = None,
 ) -> None:
     """Write one signal of a recording, with its events, in a format that other tools open."""
-    from rich.console import Console
-    from rich.progress import Progress
-
     from ..drivers.files.errors import RecordingError
     from ..drivers.files.export import export_recording
     from ..drivers.files.formats import open_recording
+    from .progress import progress_bar
 
-    with Progress(console=Console(stderr=True), transient=True, disable=not sys.stderr.isatty()) as bar:
-        task = bar.add_task("Exporting", total=1)
+    with progress_bar("Exporting") as advance:
         try:
-            source = open_recording(_find_file(recording), stream=stream)
-            notices = export_recording(
-                source, output, format, force, lambda done: bar.update(task, completed=done)
-            )
+            source = open_recording(_find_file(recording), channels, stream, rate)
+            notices = export_recording(source, output, format, force, lambda done: advance(done, 1))
         except RecordingError as error:
-            raise UserError(str(error).replace("`stream`", "--stream")) from None
+            message = re.sub("`(stream|rate)`", r"--\1", str(error))
+            raise UserError(message.replace("`channels`", "--channel")) from None
     for notice in notices:
         print(f"notice: {notice}", file=sys.stderr)
     print(f"Wrote {output}: {len(source.channels)} channels, {len(source.all_annotations())} events.")

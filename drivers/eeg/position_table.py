@@ -64,6 +64,8 @@ def read_table(path: Path, lines: list[Line]) -> list[Entry]:
             continue  # a row of units under the heading
         if "\N{REPLACEMENT CHARACTER}" in label:
             raise PositionError(f"{where}: the label is in an unknown encoding. Save the file as UTF-8")
+        if label.lower().rstrip(":") in ("total", "sum", "mean", "average"):
+            raise PositionError(f"{where}: '{label}' is a summary, and no electrode. Delete the line")
         if not label:
             raise PositionError(f"{where}: the electrode has no label. Add it, or delete the line")
         marks |= set("".join(values)) & {".", ","}

@@ -37,7 +37,7 @@ class MneRecording(Recording):
         self.path, self.notices = path, []
         with translated(path, self.notices):
             self._raw = raw = open_raw(path)
-        self.rate, self._count = float(raw.info["sfreq"]), int(raw.n_times)
+        self.rate, self._count = float(raw.info["sfreq"]), self._whole_samples()
         if not self._count:
             raise RecordingError(path, "it holds no samples. Copy it again from its source")
         self.duration = self._count / self.rate
@@ -56,6 +56,24 @@ class MneRecording(Recording):
         self._stretches = self._find_stretches(notes.duration.tolist())
         # A file that has lost its samples should fail now rather than in the run.
         self._values([0], 0, 1)
+
+    def _whole_samples(self) -> int:
+        """MNE trusts the header, and would fail only on reaching the place where a file is cut off."""
+
+        def is_missing(sample: int) -> bool:
+            try:
+                with translated(self.path, []):
+                    self._raw.get_data(start=sample, stop=sample + 1)
+            except RecordingError:
+                return True
+            return False
+
+        stated = int(self._raw.n_times)
+        if not stated or not is_missing(stated - 1):
+            return stated
+        whole = bisect.bisect_left(range(stated), True, key=is_missing)
+        self.notices.append(f"{self.path.name} is cut off. Playing the first {whole} of {stated} samples")
+        return whole
 
     def prepare(self) -> list[str]:
         known = len(self.notices)

@@ -105,7 +105,9 @@ class NirsSerial(Instrument):
         if (rate := self._scan_rate()) is None:
             return None
         labels = [f"{channel} {wavelength}" for channel, wavelength in self._slots()]
-        return Stream.signal(labels, rate, "counts", "NIRS").replace(format="int32")
+        return Stream.signal(labels, rate, "counts", "NIRS").replace(
+            format="int32", meta={"speed_mode": self.speed_mode}
+        )
 
     def connect(self) -> Link:
         if not self.port:
