@@ -27,21 +27,27 @@ nodes:
 SPAN_S, FRAME_S = 10, 1 / 30
 
 
+def own_megabytes() -> float:
+    """Resident memory without mapped files, since each page of the journal that is read would count too."""
+    usage = psutil.Process().memory_info()
+    return (usage.rss - getattr(usage, "shared", 0)) / 1e6
+
+
 def watch(application: QApplication, area: PlotArea, seconds: float) -> None:
-    process, frames, memory = psutil.Process(), [], []
+    frames, memory = [], []
     start = time.perf_counter()
     while (began := time.perf_counter()) < start + seconds:
         area.refresh()
         application.processEvents()
         frames.append(time.perf_counter() - began)
         if began >= start + len(memory) * seconds / 10:
-            memory.append(process.memory_info().rss / 1e6)
+            memory.append(own_megabytes())
         time.sleep(max(0.0, start + len(frames) * FRAME_S - time.perf_counter()))
     shown = len(frames) / (time.perf_counter() - start)
     print(f"{shown:.1f} frames a second when asked for 30; time for {1 / np.mean(frames):.0f}")
     median, slow, worst = np.percentile(frames, [50, 99, 100]) * 1000
     print(f"a frame takes {median:.1f} ms (median), {slow:.1f} ms (99th percentile), {worst:.1f} ms (worst)")
-    print(f"memory: {memory[0]:.0f} MB at the start, {process.memory_info().rss / 1e6:.0f} MB at the end")
+    print(f"memory: {memory[0]:.0f} MB at the start, {own_megabytes():.0f} MB at the end")
     print("at each tenth:", *(f"{size:.0f}" for size in memory))
 
 
