@@ -172,6 +172,7 @@ def verilated_lines(tmp_path_factory):
 
 
 @pytest.mark.parametrize("channels", WIDE)
+@pytest.mark.timeout(300)  # its set-up compiles two large designs
 def test_the_verilog_equals_the_model_at_full_rate(channels, verilated_lines):
     payloads = [int(payload, 16) for width, payload in verilated_lines if int(width) == channels]
     assert_equal_to_model(payloads, wide_windows(channels))
