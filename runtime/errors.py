@@ -1,6 +1,7 @@
 """Mistakes that a user can mend. They are shown as a message, never as a traceback."""
 
 import difflib
+import traceback
 from collections.abc import Iterable
 
 MOST_LISTED = 24
@@ -23,6 +24,13 @@ class NodeError(UserError):
 
 class DeviceError(NodeError):
     """A device is absent or has stopped answering. During a run it is closed and opened again."""
+
+
+def explain_fault(error: BaseException) -> tuple[str, str]:
+    """What a node raised, as a message and a traceback. A NodeError needs no traceback."""
+    if isinstance(error, NodeError):
+        return str(error), ""
+    return f"{type(error).__name__}: {error}", "".join(traceback.format_exception(error))
 
 
 def hint(word: object, known: Iterable[str]) -> str:

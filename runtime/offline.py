@@ -11,7 +11,7 @@ from collections.abc import Callable
 
 from .chunk import Chunk, Gap
 from .context import RUN_EVENTS
-from .errors import NodeError
+from .errors import explain_fault
 from .events import Event, EventLog, gap_event, marker_label, run_events_stream
 from .graph.plan import Plan, Ref
 from .node import Device, Playback
@@ -140,9 +140,7 @@ class OfflineRun:
 
     def _fail(self, name: str, error: BaseException) -> None:
         self._failed.add(name)
-        is_expected = isinstance(error, NodeError)
-        message = str(error) if is_expected else f"{type(error).__name__}: {error}"
-        trace = "" if is_expected else "".join(traceback.format_exception(error))
+        message, trace = explain_fault(error)
         self._report({"event": "crash", "node": name, "message": message, "traceback": trace})
         self._report({"event": "failed", "node": name, "message": message})
         self._outcome.failures.append(f"node '{name}' failed: {message}")

@@ -15,6 +15,7 @@ from .stream import Stream
 
 Emission = tuple[str, Chunk | Gap]
 MAX_CHANNELS = 1_000_000
+STAMP_DTYPE, TEXT_DTYPE = np.dtype(np.float64), np.dtype(object)
 
 
 class Runner:
@@ -100,15 +101,15 @@ class Runner:
             flushed = self.collect(self.node.on_gap(port, item))
             return flushed + [(output, Gap(item.start, item.end)) for output in self.streams]
         item.port = port
-        item.data.setflags(write=False)
-        item.times.setflags(write=False)
+        item.data.setflags(False)  # write=False, which as a keyword takes twice as long
+        item.times.setflags(False)
         return self.collect(self.node.process(item))
 
     def collect(self, output: Output) -> list[Emission]:
         """What a node returned, as checked chunks in the formats that it declared."""
         if output is None:
             return []
-        if isinstance(output, Chunk | Gap):
+        if isinstance(output, (Chunk, Gap)):
             return self._checked(self._main_port, output)
         if isinstance(output, Mapping):
             return [emission for port, item in output.items() for emission in self._checked(port, item)]
@@ -119,6 +120,9 @@ class Runner:
     def _checked(self, port: Any, item: Any) -> list[Emission]:
         if port not in self._layouts:
             raise NodeError(f"the node has no output '{port}'. {hint(port, self._layouts)}")
+        width, dtype = self._layouts[port]
+        if type(item) is Chunk and _is_as_declared(item, width, dtype):
+            return [(port, Chunk(item.data, item.times))]
         if isinstance(item, Gap):
             # Only a gap with a reason is logged; one that is merely passed on has none.
             return [(port, Gap(item.start, item.end, item.reason or "missing in the source"))]
@@ -126,7 +130,6 @@ class Runner:
             raise NodeError(f"output '{port}' was given a {type(item).__name__}, not a Chunk")
         if not len(item.times) and not len(item.data):
             return []
-        width, dtype = self._layouts[port]
         data = np.asarray(item.data)
         if data.shape != (len(item.times), width):
             raise NodeError(
@@ -138,5 +141,17 @@ class Runner:
         elif data.dtype != dtype and not np.can_cast(data.dtype, dtype, "same_kind"):
             raise NodeError(f"output '{port}' is {dtype} but was given {data.dtype}. See Stream.as_float()")
         return [
-            (port, Chunk(np.ascontiguousarray(data, dtype), np.ascontiguousarray(item.times, np.float64)))
+            (port, Chunk(np.ascontiguousarray(data, dtype), np.ascontiguousarray(item.times, STAMP_DTYPE)))
         ]
+
+
+def _is_as_declared(chunk: Chunk, width: int, dtype: np.dtype[Any]) -> bool:
+    """The usual case, told quickly: numbers that need no converting."""
+    data, times = chunk.data, chunk.times
+    return (
+        type(data) is type(times) is np.ndarray
+        and data.dtype is dtype is not TEXT_DTYPE
+        and times.dtype is STAMP_DTYPE
+        and data.shape == (len(times) or -1, width)
+        and data.flags.c_contiguous
+    )

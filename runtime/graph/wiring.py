@@ -1,5 +1,6 @@
 """Resolves each node's `input` to output ports, and puts the nodes in order."""
 
+import graphlib
 from collections.abc import Mapping
 
 from ..errors import hint
@@ -102,17 +103,28 @@ class Wiring:
 
     def order(self) -> list[str]:
         """Upstream first, and otherwise as written. Nodes in a cycle are reported and left out."""
-        import networkx  # slow, and no worker needs it
+        sources = {name: [ref.node for ref in node.inputs.values()] for name, node in self._nodes.items()}
+        while True:
+            known = {name: [other for other in read if other in sources] for name, read in sources.items()}
+            try:
+                return _upstream_first(known)
+            except graphlib.CycleError as error:
+                cycle = error.args[1]
+                message = f"the inputs form a cycle: {' -> '.join(cycle)}. Data must flow one way"
+                self._graph.problems.append(Problem(self._graph.nodes[cycle[0]].place("input"), message))
+                sources = {name: read for name, read in sources.items() if name not in cycle}
 
-        edges = networkx.DiGraph()
-        edges.add_nodes_from(self._nodes)
-        edges.add_edges_from(
-            (ref.node, node.name) for node in self._nodes.values() for ref in node.inputs.values()
-        )
-        while not networkx.is_directed_acyclic_graph(edges):
-            cycle = [edge[0] for edge in networkx.find_cycle(edges)]
-            message = f"the inputs form a cycle: {' -> '.join([*cycle, cycle[0]])}. Data must flow one way"
-            self._graph.problems.append(Problem(self._graph.nodes[cycle[0]].place("input"), message))
-            edges.remove_nodes_from(cycle)
-        ordered = networkx.lexicographical_topological_sort(edges, key=list(self._graph.nodes).index)
-        return [name for name in ordered if name in self._nodes]
+
+def _upstream_first(sources: Mapping[str, list[str]]) -> list[str]:
+    written = {name: number for number, name in enumerate(sources)}
+    sorter = graphlib.TopologicalSorter(dict.fromkeys(sources, ()))
+    for name, read in sources.items():
+        sorter.add(name, *read)
+    sorter.prepare()
+    ready: list[str] = []
+    ordered = []
+    while sorter.is_active():
+        ready = sorted([*ready, *sorter.get_ready()], key=written.__getitem__)
+        ordered.append(ready.pop(0))
+        sorter.done(ordered[-1])
+    return ordered

@@ -7,12 +7,11 @@ import numpy as np
 
 from ..chunk import Chunk
 from ..stream import Stream
+from ..transport.lsl import LINK_TYPE
 
 
 def link_stream(route: str, identity: str) -> Stream:
-    return Stream.events().replace(
-        name=f"_link.{route}", type="lslgraph link", source_id=f"{identity}:{route}"
-    )
+    return Stream.events().replace(name=f"_link.{route}", type=LINK_TYPE, source_id=f"{identity}:{route}")
 
 
 def pack(header: dict[str, Any], chunk: Chunk | None = None) -> bytes:

@@ -6,12 +6,11 @@ from pathlib import Path
 
 from ..chunk import Chunk, Gap
 from .bookmark import Bookmark, Position
-from .journal import MAX_GAPS, Journal, JournalState, journal_path
+from .journal import GAP_COUNT, HEAD, MAX_GAPS, STATE, Journal, JournalState, journal_path
 from .live_feed import LiveFeed
+from .lsl import IN_FLIGHT_S
 
 READ_BYTES = 2 << 20
-# A sample is journalled just before it is pushed. This is how long LSL gets to bring it.
-IN_FLIGHT_S = 0.02
 
 
 class Boundary(Enum):
@@ -36,7 +35,8 @@ class InputPort:
         self.from_journal = 0
         """How many samples LSL did not bring."""
         self._folder, self._source = folder, source
-        self._replay_until = bookmark.consumed
+        self.replay_until = bookmark.consumed
+        """How far a predecessor had come."""
         self._open()
 
     def _open(self) -> None:
@@ -51,7 +51,7 @@ class InputPort:
     @property
     def is_replaying(self) -> bool:
         """A predecessor has been further than this."""
-        return self.position.index < self._replay_until
+        return self.position.index < self.replay_until
 
     @property
     def backlog(self) -> int:
@@ -73,11 +73,25 @@ class InputPort:
         """The next item, after which `position` stands. None may come before the timeout is up."""
         journal, position = self.journal, self.position
         if self._held is None:
-            if journal.head > position.index:
-                timeout = 0.0 if self.live.next_index is None or journal.state else IN_FLIGHT_S
-            elif journal.state or position.gaps < journal.gap_count:
+            counters = journal.counters
+            if counters[HEAD] > position.index:
+                timeout = 0.0 if self.live.next_index is None or counters[STATE] else IN_FLIGHT_S
+            elif counters[STATE] or position.gaps < counters[GAP_COUNT]:
                 timeout = 0.0
-            self._held = self.live.pull(timeout)
+            chunk = self.live.pull(timeout)
+            if (
+                chunk is not None
+                and chunk.index == position.index >= self.replay_until
+                and position.gaps == counters[GAP_COUNT]
+            ):
+                position.index += len(chunk.times)
+                return chunk
+            self._held = chunk
+        return self._next_by_journal()
+
+    def _next_by_journal(self) -> Item | None:
+        """For anything but live samples that follow straight on."""
+        journal, position = self.journal, self.position
         # In this order: the writer closes after its last sample, and notes a gap before the next one.
         state, limit = journal.state, journal.head
         if position.gaps < journal.gap_count:
@@ -88,8 +102,8 @@ class InputPort:
                 position.gaps += 1
                 return noted[1]
             limit = min(limit, noted[0])
-        if position.index < self._replay_until:
-            limit = min(limit, self._replay_until)
+        if position.index < self.replay_until:
+            limit = min(limit, self.replay_until)
         if position.index < limit:
             return self._samples(limit)
         self._held = None
@@ -129,7 +143,7 @@ class InputPort:
         self.live.disconnect()
         while True:
             position.gaps = max(position.gaps, journal.gap_count - MAX_GAPS + 1)
-            resume = max(journal.oldest(), self._replay_until, position.index)
+            resume = max(journal.oldest(), self.replay_until, position.index)
             while position.gaps < journal.gap_count and (noted := journal.gap(position.gaps)):
                 if noted[0] > resume:
                     break
@@ -139,7 +153,7 @@ class InputPort:
             self._held = journal.read(resume, stop) if resume < stop else None
             if self._held is not None or resume >= stop:
                 break
-        samples = resume - max(position.index, self._replay_until)
+        samples = resume - max(position.index, self.replay_until)
         position.index = resume
         end = self.bookmark.stamp if self._held is None else self._held.times.item(0)
         rate = journal.stream.rate

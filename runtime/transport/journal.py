@@ -82,8 +82,9 @@ class Journal:
 
     def __init__(self, path: Path) -> None:
         self._map = map_file(path)
-        self._counters = memoryview(self._map)[:COUNTER_BYTES].cast("q")
-        offset = HEADER_BYTES + self._counters[LAYOUT_BYTES]
+        self.counters = memoryview(self._map)[:COUNTER_BYTES].cast("q")
+        """The properties below, for where every microsecond counts."""
+        offset = HEADER_BYTES + self.counters[LAYOUT_BYTES]
         layout = json.loads(self._map[HEADER_BYTES:offset])
         self.stream = from_json(layout["stream"])
         self.capacity: int = layout["capacity"]
@@ -94,29 +95,31 @@ class Journal:
             offset += arrays[-1].nbytes
         self._gaps, self._times, self._rows, self._text = arrays
         self._is_events = self.stream.is_events
+        self.stamp_ring = self._times.data
+        """Sample `index` has its stamp at `index % capacity`."""
 
     @property
     def head(self) -> int:
         """The index that the next sample will get."""
-        return self._counters[HEAD]
+        return self.counters[HEAD]
 
     @property
     def newest_append(self) -> int:
         """Samples from this index on may not have been pushed to LSL yet."""
-        return self._counters[NEWEST_APPEND]
+        return self.counters[NEWEST_APPEND]
 
     @property
     def state(self) -> int:
-        return self._counters[STATE]
+        return self.counters[STATE]
 
     @property
     def gap_count(self) -> int:
-        return self._counters[GAP_COUNT]
+        return self.counters[GAP_COUNT]
 
     @property
     def generation(self) -> int:
         """How many outlets have served this journal."""
-        return self._counters[GENERATION]
+        return self.counters[GENERATION]
 
     @property
     def address(self) -> dict[str, str]:
@@ -127,34 +130,36 @@ class Journal:
         self._map[COUNTER_BYTES:HEADER_BYTES] = (
             json.dumps(address).encode().ljust(HEADER_BYTES - COUNTER_BYTES)
         )
-        self._counters[GENERATION] += 1
+        self.counters[GENERATION] += 1
 
     def close(self, state: JournalState) -> None:
-        self._counters[STATE] = state
+        self.counters[STATE] = state
 
     def append(self, chunk: Chunk) -> None:
         """At most `capacity` samples at a time."""
-        counters, head = self._counters, self.head
-        counters[NEWEST_APPEND] = head
-        counters[RESERVED] = max(counters[RESERVED], head + len(chunk))
+        counters = self.counters
+        head = counters[NEWEST_APPEND] = counters[HEAD]
+        end = head + len(chunk.times)
+        if end > counters[RESERVED]:
+            counters[RESERVED] = end
         ring_write(self._rows, head, self._append_text(chunk) if self._is_events else chunk.data)
         ring_write(self._times, head, chunk.times)
-        counters[HEAD] = head + len(chunk)
+        counters[HEAD] = end
 
     def _append_text(self, chunk: Chunk) -> NDArray[np.int64]:
         spans = []
         for row in chunk.data.tolist():
-            text, start = json.dumps(row).encode(), self._counters[TEXT_RESERVED]
+            text, start = json.dumps(row).encode(), self.counters[TEXT_RESERVED]
             if len(text) > TEXT_BYTES // 4:
                 raise NodeError(f"an event of {len(text)} bytes is over the limit of {TEXT_BYTES // 4}")
-            self._counters[TEXT_RESERVED] = start + len(text)
+            self.counters[TEXT_RESERVED] = start + len(text)
             ring_write(self._text, start, np.frombuffer(text, np.uint8))
             spans.append((start, start + len(text)))
         return np.array(spans, np.int64)
 
     def append_gap(self, gap: Gap) -> None:
         self._gaps[self.gap_count % MAX_GAPS] = self.head, gap.start, gap.end
-        self._counters[GAP_COUNT] += 1
+        self.counters[GAP_COUNT] += 1
 
     def gap(self, number: int) -> tuple[int, Gap] | None:
         """A gap and the index of the sample after it, or None if it has been overwritten."""
@@ -163,8 +168,8 @@ class Journal:
 
     def oldest(self) -> int:
         """The lowest index that can still be read."""
-        oldest = max(self.first, self._counters[RESERVED] - self.capacity)
-        text_from = self._counters[TEXT_RESERVED] - TEXT_BYTES
+        oldest = max(self.first, self.counters[RESERVED] - self.capacity)
+        text_from = self.counters[TEXT_RESERVED] - TEXT_BYTES
         if text_from > 0:
             starts = ring_read(self._rows, oldest, max(0, self.head - oldest))[:, 0]
             oldest += int(np.count_nonzero(starts < text_from))

@@ -5,7 +5,7 @@ import time
 import numpy as np
 
 from ..chunk import Chunk
-from .journal import Journal
+from .journal import GENERATION, HEAD, Journal
 from .lsl import Inlet, StreamLost
 
 CONNECT_TIMEOUT_S = 0.25
@@ -20,7 +20,7 @@ class LiveFeed:
         self._inlet: Inlet | None = None
         self._generation = 0
         self._retry_at = 0.0
-        self._search_from = 0
+        self._search_from = self._most_behind = 0
         self.next_index: int | None = None
         """The index of the next live sample. None until the feed has found its place."""
 
@@ -34,6 +34,7 @@ class LiveFeed:
         self._generation, self._search_from = journal.generation, journal.newest_append
         try:
             self._inlet = Inlet.to_address(journal.stream, journal.address, CONNECT_TIMEOUT_S)
+            self._most_behind = min(self._inlet.buffer_samples, journal.capacity)
         except (StreamLost, ValueError):  # ValueError: the address was being rewritten
             self._retry_at = time.monotonic() + RETRY_S
 
@@ -42,39 +43,38 @@ class LiveFeed:
 
     def pull(self, timeout: float) -> Chunk | None:
         """Live samples with their `index`. Those that cannot be placed are left for the journal to give."""
-        if self._generation != self._journal.generation:
+        journal = self._journal
+        if self._generation != journal.counters[GENERATION]:
             self.disconnect()
-        if not self._inlet:
+        if self._inlet is None:
             self.connect()
-        if not self._inlet:
+        if self._inlet is None:
             time.sleep(min(timeout, UNCONNECTED_POLL_S))
             return None
+        first = self.next_index
         try:
-            chunk = self._inlet.pull(timeout)
+            chunk = self._inlet.pull(timeout, None if first is None else self._count_sent)
         except StreamLost:
             self.disconnect()
             self._retry_at = time.monotonic() + RETRY_S
             return None
-        if chunk is None:
+        if chunk is None or (first is None and (first := self._find(chunk)) is None):
             return None
-        first = self._find(chunk) if self.next_index is None else self.next_index
-        if first is None:
-            return None
-        if not self._is_at(chunk, first):
+        # A full LSL buffer drops samples without a word, so counting alone is not trusted.
+        times, ring, capacity = chunk.times, journal.stamp_ring, journal.capacity
+        count = len(times)
+        if not (
+            count <= journal.counters[HEAD] - first <= self._most_behind
+            and ring[first % capacity] == times.item(0)
+            and (count == 1 or ring[(first + count - 1) % capacity] == times.item(-1))
+        ):
             self.disconnect()
             return None
-        chunk.index, self.next_index = first, first + len(chunk)
+        chunk.index, self.next_index = first, first + count
         return chunk
 
-    def _is_at(self, chunk: Chunk, first: int) -> bool:
-        """A full LSL buffer drops samples without a word, so counting alone is not trusted."""
-        assert self._inlet
-        journal = self._journal
-        return (
-            len(chunk) <= journal.head - first <= min(self._inlet.buffer_samples, journal.capacity)
-            and journal.stamp(first) == chunk.times.item(0)
-            and journal.stamp(first + len(chunk) - 1) == chunk.times.item(-1)
-        )
+    def _count_sent(self) -> int:
+        return self._journal.counters[HEAD] - (self.next_index or 0)
 
     def _find(self, chunk: Chunk) -> int | None:
         """The chunk's index, if just one place in the journal fits: stamps and values may both repeat."""

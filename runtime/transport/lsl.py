@@ -2,7 +2,7 @@
 
 import ctypes
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 from xml.etree.ElementTree import SubElement, fromstring, tostring
@@ -27,6 +27,10 @@ BUFFER_SECONDS = 360
 SAMPLE_OVERHEAD_BYTES = 64
 IRREGULAR_SAMPLES_PER_SECOND = 100  # liblsl's own assumption
 PULL_BYTES = 1 << 20
+# A sample is journalled just before it is pushed. This is how long LSL gets to bring it.
+IN_FLIGHT_S = 0.02
+# The type of the streams that join the hosts of a run, which users are not shown.
+LINK_TYPE = "lslgraph link"
 
 lib.lsl_streaminfo_from_xml.restype = ctypes.c_void_p
 local_clock = pylsl.local_clock
@@ -66,17 +70,22 @@ class Outlet:
     def __init__(self, stream: Stream) -> None:
         self._outlet = pylsl.StreamOutlet(_info(stream, {}), max_buffered=_buffer(stream)[0])
         self._is_events = stream.is_events
+        self._push: Any = self._outlet.do_push_chunk_n
+        self._values = ctypes.c_ulong()
         bound = fromstring(self._outlet.get_info().as_xml())
         self.address: Address = {field: bound.findtext(field, "") for field in ADDRESS_FIELDS}
 
     def push(self, chunk: Chunk) -> None:
-        """The arrays must be contiguous and in the stream's format."""
-        outlet: Any = self._outlet
+        """The arrays must be in the stream's format."""
         if self._is_events:
-            outlet.push_chunk(chunk.data.tolist(), chunk.times.tolist())
+            self._outlet.push_chunk(chunk.data.tolist(), chunk.times.tolist())
             return
-        data, times = ctypes.c_void_p(chunk.data.ctypes.data), ctypes.c_void_p(chunk.times.ctypes.data)
-        handle_error(outlet.do_push_chunk_n(outlet.obj, data, ctypes.c_ulong(chunk.data.size), times, 1))
+        self._values.value = chunk.data.size
+        # Copying a chunk is quicker than asking NumPy for its address.
+        if error := self._push(
+            self._outlet.obj, chunk.data.tobytes(), self._values, chunk.times.tobytes(), 1
+        ):
+            handle_error(error)
 
     def push_bytes(self, content: bytes) -> None:
         """For an event stream that carries raw bytes."""
@@ -117,7 +126,7 @@ def discover(seconds: float) -> list[Found]:
 
 def discover_public(seconds: float) -> list[Found]:
     """The same, without the streams that join the hosts of a run."""
-    return [found for found in discover(seconds) if found.type != "lslgraph link"]
+    return [found for found in discover(seconds) if found.type != LINK_TYPE]
 
 
 class Inlet:
@@ -147,13 +156,16 @@ class Inlet:
         self._room = 64 if stream.is_events else max(2, PULL_BYTES // _sample_bytes(stream))
         self._data = np.empty((self._room, self._width), stream.dtype)
         self._times = np.empty(self._room)
-        self._error = ctypes.c_int()
-        self._first_sample, self._other_samples = self._arguments(0, 1), self._arguments(1, self._room)
+        # Everything that a pull needs is made once, since making it costs more than the pull.
+        self._first_data, self._first_time = self._data[:1], self._times[:1]
+        self._pull = self._inlet.do_pull_chunk
+        self._timeout, self._error = ctypes.c_double(), ctypes.c_int()
+        self._first_sample, self._other_samples = self._arguments(0), self._arguments(1)
 
-    def _arguments(self, start: int, stop: int) -> tuple[Any, ...]:
-        data, times = self._data[start:stop], self._times[start:stop]
-        pointers = ctypes.c_void_p(data.ctypes.data), ctypes.c_void_p(times.ctypes.data)
-        return self._inlet.obj, *pointers, ctypes.c_ulong(data.size), ctypes.c_ulong(times.size)
+    def _arguments(self, row: int) -> tuple[Any, ...]:
+        pointers = (ctypes.c_void_p(array[row:].ctypes.data) for array in (self._data, self._times))
+        sizes = ctypes.c_ulong(self._width), ctypes.c_ulong(1)
+        return self._inlet.obj, *pointers, *sizes, self._timeout, ctypes.byref(self._error)
 
     def clock_offset(self, timeout: float) -> float:
         """What to add to the outlet's stamps to get this machine's. The first call takes 0.6 s."""
@@ -166,10 +178,31 @@ class Inlet:
         """liblsl drops its oldest sample for each one that arrives now."""
         return self._inlet.samples_available() >= self.buffer_samples
 
-    def pull(self, timeout: float) -> Chunk | None:
-        """Block for one sample, then take whatever else has arrived."""
+    def pull(self, timeout: float, count_sent: Callable[[], int] | None = None) -> Chunk | None:
+        """Block for one sample, then take whatever else has arrived.
+
+        `count_sent` says how many are on their way, that one included. They are waited for briefly,
+        so that a block arrives in one piece.
+        """
+        if self._is_events:
+            return self._pull_events(timeout)
+        self._timeout.value = timeout
+        if not self._pull(*self._first_sample):
+            self._raise_error()
+            return None
+        wanted = min(count_sent(), self._room) if count_sent else self._room
+        if wanted <= 1:
+            return Chunk(self._first_data.copy(), self._first_time.copy())
+        _, _, _, values, stamps, _, _ = self._other_samples
+        values.value, stamps.value = (wanted - 1) * self._width, wanted - 1
+        self._timeout.value = IN_FLIGHT_S if count_sent else 0.0
+        count = 1 + self._pull(*self._other_samples) // self._width
+        self._raise_error()
+        return Chunk(self._data[:count].copy(), self._times[:count].copy())
+
+    def _raise_error(self) -> None:
         try:
-            return self._pull_events(timeout) if self._is_events else self._pull_numbers(timeout)
+            handle_error(self._error)
         except LostError as error:
             raise StreamLost from error
 
@@ -180,16 +213,9 @@ class Inlet:
             raise StreamLost from error
 
     def _pull_events(self, timeout: float) -> Chunk | None:
-        rows, times = self._inlet.pull_chunk(timeout, self._room, min_samples=1, as_numpy=True)
+        try:
+            rows, times = self._inlet.pull_chunk(timeout, self._room, min_samples=1, as_numpy=True)
+        except LostError as error:
+            raise StreamLost from error
         texts = [[value.decode(errors="backslashreplace") for value in row] for row in rows]
         return Chunk(np.array(texts, dtype=object), times) if texts else None
-
-    def _pull_numbers(self, timeout: float) -> Chunk | None:
-        pull, error = self._inlet.do_pull_chunk, ctypes.byref(self._error)
-        values = pull(*self._first_sample, ctypes.c_double(timeout), error)
-        if values:
-            values += pull(*self._other_samples, ctypes.c_double(0), error)
-        if self._error.value:
-            handle_error(self._error)
-        count = values // self._width
-        return Chunk(self._data[:count].copy(), self._times[:count].copy()) if count else None

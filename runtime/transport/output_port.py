@@ -8,8 +8,8 @@ from ..chunk import Chunk, Gap
 from ..stream import Stream
 from ..stream_codec import identify
 from .bookmark import Bookmark, Position
-from .journal import Journal, JournalState, journal_path, newest_epoch
-from .lsl import Outlet
+from .journal import HEAD, STATE, Journal, JournalState, journal_path, newest_epoch
+from .lsl import LINK_TYPE, Outlet
 
 
 @dataclass(frozen=True)
@@ -58,9 +58,7 @@ class OutputPort:
         if position.epoch:
             Journal(self._path(position.epoch - 1)).close(JournalState.SUPERSEDED)
         # Outside readers should find only the original of a stream that is mirrored from another host.
-        shown = (
-            stream.replace(name=f"_mirror.{stream.name}", type="lslgraph link") if self._is_mirror else stream
-        )
+        shown = stream.replace(name=f"_mirror.{stream.name}", type=LINK_TYPE) if self._is_mirror else stream
         self._outlet = Outlet(shown)
         self.journal.announce(self._outlet.address)
 
@@ -89,18 +87,22 @@ class OutputPort:
         return is_new
 
     def emit(self, chunk: Chunk) -> None:
-        journal, count = self.journal, len(chunk)
-        known = min(count, journal.head - self.position.index)
-        if journal.state:
+        journal, count = self.journal, len(chunk.times)
+        if journal.counters[STATE]:
             return  # a predecessor closed it, and its readers have moved on
+        known, most = journal.counters[HEAD] - self.position.index, journal.capacity // 4
         self.position.index += count
-        most = journal.capacity // 4
-        for start in range(known, count, most):
-            piece = chunk if not known and count <= most else chunk[start : start + most]
-            while self._awaited and self._would_overrun(len(piece)):
-                self._wait()
-            journal.append(piece)
-            self._outlet.push(piece)
+        if not known and 0 < count <= most:
+            self._send(chunk)
+        else:
+            for start in range(known, count, most):
+                self._send(chunk[start : start + most])
+
+    def _send(self, chunk: Chunk) -> None:
+        while self._awaited and self._would_overrun(len(chunk)):
+            self._wait()
+        self.journal.append(chunk)
+        self._outlet.push(chunk)
 
     def _would_overrun(self, count: int) -> bool:
         needed = max(self.journal.first, min(reader.needed_from for reader in self._awaited))

@@ -21,6 +21,7 @@ class DevicePump(Pump):
         super().__init__(station)
         assert isinstance(self.runner.node, Device)
         self._node = self.runner.node
+        self._main_port = next(iter(station.outputs), "")
         self._has_begun = False
         self._heard_at = 0.0
         self._retry_at, self._retry_delay = 0.0, FIRST_RETRY_S
@@ -59,7 +60,7 @@ class DevicePump(Pump):
             self._retry_delay = min(2 * self._retry_delay, LONGEST_RETRY_S)
             return
         if keep:
-            self.station.call(lambda: self._gaps.fill(emissions))
+            self.station.send(self._gaps.fill(emissions))
 
     def _connect(self) -> bool:
         if not self.runner.is_open:
@@ -80,24 +81,24 @@ class DevicePump(Pump):
 
     def _watch(self, emissions: list[Emission], keep: bool) -> None:
         """A source is healthy only while samples arrive."""
-        main = next(iter(self.station.outputs))
-        newest = next(
-            (item for port, item in reversed(emissions) if port == main and isinstance(item, Chunk)), None
-        )
+        newest = None
+        for port, item in emissions:
+            if port == self._main_port and isinstance(item, Chunk):
+                newest = item
         limit = None if newest is not None or not keep else self._node.silence_limit()
         if limit is not None:
             if time.monotonic() - self._heard_at > limit:
                 raise DeviceError(f"no samples for {limit:g} s")
             return
-        if newest is not None:
-            self.lag = local_clock() - newest.times.item(-1)
+        if self.is_lag_wanted and newest is not None:
+            self.lag, self.is_lag_wanted = local_clock() - newest.times.item(-1), False
         if self._trouble:
             self.station.report({"event": "reconnected"})
         self._heard_at, self._is_flowing = time.monotonic(), True
         self._trouble, self._retry_delay = "", FIRST_RETRY_S
 
     def finish(self) -> None:
-        self.station.call(lambda: self._gaps.end(local_clock()))
+        self.station.send(self._gaps.end(local_clock()))
         if self.runner.is_open:
             super().finish()
 

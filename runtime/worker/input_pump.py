@@ -6,7 +6,7 @@ from typing import Any
 from ..chunk import Chunk, Gap
 from ..context import RUN_EVENTS
 from ..events import gap_event
-from ..transport.input_port import Boundary, Item, Loss
+from ..transport.input_port import Boundary, InputPort, Item, Loss
 from ..transport.lsl import local_clock
 from .pump import STEP_TIMEOUT_S, Pump
 from .station import Station
@@ -21,6 +21,8 @@ class InputPump(Pump):
         super().__init__(station)
         self.open_inputs = dict(station.inputs)
         self._real_time = self.runner.node.context.real_time
+        self._records = self.runner.node.records
+        self._only: tuple[str, float] | None = None
         self._batch: list[str] = []
         self._is_resuming = station.is_catching_up
 
@@ -29,16 +31,20 @@ class InputPump(Pump):
         return self.open_inputs.keys() <= {RUN_EVENTS}
 
     def step(self, draining: bool) -> bool:
-        name, timeout = self._next_in_batch() if self.runner.node.records else self._earliest()
-        item = self.open_inputs[name].next(timeout)
-        if item is not None:
-            self._handle(name, item)
+        name, timeout = self._only or (self._next_in_batch() if self._records else self._earliest())
+        port = self.open_inputs[name]
+        item = port.next(timeout)
+        if type(item) is Chunk:
+            self._feed(name, port, item)
+        elif item is not None:
+            self._handle(name, port, item)
         return not self.open_inputs
 
     def _earliest(self) -> tuple[str, float]:
         """The input whose next item is oldest, so that a backlog is taken in the order in which it arose."""
         if len(self.open_inputs) == 1:
-            return next(iter(self.open_inputs)), STEP_TIMEOUT_S
+            self._only = next(iter(self.open_inputs)), STEP_TIMEOUT_S
+            return self._only
         stamps = {name: port.next_stamp() for name, port in self.open_inputs.items()}
         waiting = {name: stamp for name, stamp in stamps.items() if stamp is not None}
         if waiting:
@@ -54,22 +60,26 @@ class InputPump(Pump):
             self._batch = list(self.open_inputs)
         return self._batch.pop(), 0.0
 
-    def _handle(self, name: str, item: Item) -> None:
-        station, port = self.station, self.station.inputs[name]
-        if isinstance(item, Chunk):
-            if self._is_resuming and item.index >= port.known_until:
-                self._end_resumption()
-            station.call(lambda: self.runner.feed(name, item), is_repeat=item.index < port.bookmark.consumed)
-            newest = item.times.item(-1)
-            port.bookmark.consume(port.position.index, newest)
-            self.lag = (
-                local_clock() if self._real_time else port.journal.stamp(port.journal.head - 1)
-            ) - newest
-        elif isinstance(item, Gap):
-            station.call(lambda: self.runner.feed(name, item), is_repeat=port.is_replaying)
+    def _feed(self, name: str, port: InputPort, chunk: Chunk) -> None:
+        station = self.station
+        if self._is_resuming and chunk.index >= port.known_until:
+            self._end_resumption()
+        station.is_repeating = chunk.index < port.replay_until
+        newest = chunk.times.item(-1)
+        station.send(self.runner.feed(name, chunk))
+        port.bookmark.consume(port.position.index, newest)
+        if self.is_lag_wanted:
+            now = local_clock() if self._real_time else port.journal.stamp(port.journal.head - 1)
+            self.lag, self.is_lag_wanted = now - newest, False
+
+    def _handle(self, name: str, port: InputPort, item: Item) -> None:
+        station = self.station
+        if isinstance(item, Gap):
+            station.is_repeating = port.is_replaying
+            station.send(self.runner.feed(name, item))
         elif isinstance(item, Loss):
             station.stop_withholding()
-            station.call(lambda: self.runner.feed(name, item.gap))
+            station.send(self.runner.feed(name, item.gap))
             station.report(gap_event(port.journal.stream.name, item.gap) | {"lost_samples": item.samples})
             station.checkpoint(wait=True)
         elif item is Boundary.RESHAPE:

@@ -17,6 +17,7 @@ class PlaybackPump(Pump):
         super().__init__(station)
         assert isinstance(self.runner.node, Playback)
         self._node, self._progress = self.runner.node, station.progress
+        self._is_resuming = True
         ends = (station.assignment.length, self._node.length())
         self._end = min((end for end in ends if end is not None), default=math.inf)
         self._longest = longest_step(
@@ -44,9 +45,9 @@ class PlaybackPump(Pump):
                 return False
         due = self._due()
         stop = max(start, min(due, start + self._longest, self._end))
-        self.station.call(
-            lambda: play(self.runner, start, stop, self._stamp_origin), self.station.is_catching_up
-        )
+        # Once it has caught up, a source stays so.
+        self._is_resuming = self.station.is_repeating = self._is_resuming and self.station.is_catching_up
+        self.station.send(play(self.runner, start, stop, self._stamp_origin))
         self._progress.played, self.lag = stop, (min(due, self._end) - stop) / speed
         return False
 
@@ -65,11 +66,11 @@ class PlaybackPump(Pump):
             if self._node.speed == 1 and rate and output.last_stamp is not None:
                 next_sample = Playback.sample_range(self._progress.played, self._progress.played, rate).start
                 gap = Gap(output.last_stamp, self._stamp_origin + next_sample / rate, "paused")
-                self.station.call(lambda name=name, gap=gap: [(name, gap)])
+                self.station.send([(name, gap)])
         self.station.checkpoint(wait=True)
 
     def finish(self) -> None:
-        self.station.call(lambda: stamp_from(self._stamp_origin, self.runner.collect(self._node.finish())))
+        self.station.send(stamp_from(self._stamp_origin, self.runner.collect(self._node.finish())))
 
     def status(self) -> dict[str, Any]:
         return {"played": self._progress.played}

@@ -15,6 +15,8 @@ class Pump:
         self.origin = 0.0
         """The run's start time, on the LSL clock."""
         self.lag = 0.0
+        self.is_lag_wanted = True
+        """Lag is measured on one chunk for each pulse."""
 
     def step(self, draining: bool) -> bool:
         """Move some data. True when there will be no more."""
@@ -27,7 +29,7 @@ class Pump:
         """A pause has ended."""
 
     def finish(self) -> None:
-        self.station.call(lambda: self.runner.collect(self.runner.node.finish()))
+        self.station.send(self.runner.collect(self.runner.node.finish()))
 
     def status(self) -> dict[str, Any]:
         return {}

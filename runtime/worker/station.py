@@ -34,10 +34,11 @@ class Station:
         self.name: str = assignment.context["node"]
         folder = RunFolder(Path(assignment.folder))
         self._checkpoints = Checkpoints(folder.checkpoint(self.name), self.warn)
-        self._saved_at = 0.0
-        self._saved_inputs: dict[str, int] = {}
+        self._save_at = 0.0
+        self._save_by: list[tuple[Position, int]] = []
         self._save_wanted = False
-        self._is_repeating = False
+        self.is_repeating = False
+        """A predecessor has done the present step, which is therefore kept out of the event log."""
         self.progress, self._restored = self._checkpoints.load()
         node = load_class(assignment.location)(**assignment.params)
 
@@ -74,19 +75,15 @@ class Station:
         self.report({"event": "warning", "message": message})
 
     def _report_once(self, event: dict[str, Any]) -> None:
-        if not self._is_repeating:
+        if not self.is_repeating:
             self.report(event)
 
     def _want_save(self) -> None:
         self._save_wanted = True
 
-    def call(self, step: Callable[[], list[Emission]], is_repeat: bool = False) -> None:
-        """Run one step of the node and send on its results. A repeated step is kept out of the event log."""
-        self._is_repeating = is_repeat
-        try:
-            emissions = step()
-        finally:
-            self._is_repeating = False
+    def send(self, emissions: list[Emission]) -> None:
+        """Send on the results of a step, which ends it."""
+        self.is_repeating = False
         for name, item in emissions:
             output = self.outputs[name]
             if isinstance(item, Chunk):
@@ -111,14 +108,17 @@ class Station:
             for name, index in indices.items():
                 self.inputs[name].bookmark.save(index)
 
-        self._saved_at, self._saved_inputs, self._save_wanted = time.monotonic(), indices, False
+        self._save_at, self._save_wanted = time.monotonic() + CHECKPOINT_INTERVAL_S, False
+        # Behind a fast replay, a second can be more than the whole journal.
+        self._save_by = [
+            (port.position, port.position.index + port.journal.capacity // 4) for port in self.inputs.values()
+        ]
         self._checkpoints.save(self.progress, self.runner.snapshot(), release_input, wait)
 
-    def checkpoint_if_due(self) -> None:
-        is_due = time.monotonic() - self._saved_at >= CHECKPOINT_INTERVAL_S
-        for name, port in self.inputs.items():
-            # Behind a fast replay, a second can be more than the whole journal.
-            is_due = is_due or 4 * (port.position.index - self._saved_inputs[name]) >= port.journal.capacity
+    def checkpoint_if_due(self, now: float) -> None:
+        is_due = now >= self._save_at
+        for position, index in self._save_by:
+            is_due = is_due or position.index >= index
         if self._save_wanted or (is_due and not self._checkpoints.is_busy):
             self.checkpoint(wait=self._save_wanted)
 

@@ -8,7 +8,7 @@ import traceback
 from typing import Any
 
 from ..commands import RUNTIME_COMMANDS, call_command, call_if_offered
-from ..errors import DeviceError, NodeError
+from ..errors import DeviceError, NodeError, explain_fault
 from ..link import Message
 from ..node import Device, Monitor, Node, Playback
 from ..stream_codec import to_json
@@ -24,6 +24,8 @@ from .states import FINAL, State, Trigger, advance
 from .station import Station
 
 PUMPS = {Playback: PlaybackPump, Device: DevicePump, Monitor: MonitorPump, Node: InputPump}
+# Looking up a member of an enumeration is slow enough to show in every chunk's latency.
+RUNNING, MOVING = State.RUNNING, (State.RUNNING, State.DRAINING)
 PULSE_INTERVAL_S = 0.2
 NEIGHBOUR_POLL_S = 0.002
 REOPEN_INTERVAL_S = 1.0
@@ -54,7 +56,8 @@ class Worker:
         try:
             self._start()
             while self._state not in FINAL:
-                self._take_messages()
+                if self._held or not self._messages.empty():
+                    self._take_messages()
                 self._work()
         except Abandoned:
             self._close_after_fault()
@@ -88,22 +91,22 @@ class Worker:
                 self._wait_for_neighbour()
 
     def _work(self) -> None:
-        if self._state is State.READY:
-            self._receive(STEP_TIMEOUT_S)
+        if self._state in MOVING:
+            if self.pump.step(self._state is not RUNNING) or (self._leave_at and self._must_leave()):
+                return self._finish()
         elif self._state is State.PAUSED:
             self.pump.step_paused()
-        elif self.pump.step(self._state is State.DRAINING) or self._must_leave():
-            self._finish()
-            return
-        self.station.checkpoint_if_due()
-        if time.monotonic() - self._pulsed_at >= PULSE_INTERVAL_S:
+        else:
+            self._receive(STEP_TIMEOUT_S)
+        now = time.monotonic()
+        self.station.checkpoint_if_due(now)
+        if now - self._pulsed_at >= PULSE_INTERVAL_S:
             if self.station.runner.is_open:
                 self.station.runner.node.tick()
             self._pulse()
 
     def _must_leave(self) -> bool:
-        if self._leave_at is None:
-            return False
+        assert self._leave_at
         # The run's own events end only when the supervisor says so, and it may be dead.
         is_drained = isinstance(self.pump, InputPump) and self.pump.has_only_run_events
         if not is_drained and time.monotonic() > self._leave_at:
@@ -131,9 +134,7 @@ class Worker:
 
     def _fail(self, error: BaseException) -> None:
         self._close_after_fault()
-        is_expected = isinstance(error, NodeError)
-        message = str(error) if is_expected else f"{type(error).__name__}: {error}"
-        trace = "" if is_expected else "".join(traceback.format_exception(error))
+        message, trace = explain_fault(error)
         with contextlib.suppress(OSError):  # the fault may be a full disk
             print(trace or message)
         self._state = advance(self._state, Trigger.FAULT)
@@ -142,6 +143,7 @@ class Worker:
     def _close_after_fault(self) -> None:
         try:
             if hasattr(self, "station"):
+                self.station.is_repeating = False
                 self.station.runner.close()
         except Exception:
             traceback.print_exc()
@@ -266,4 +268,4 @@ class Worker:
             details=self.station.runner.node.status(),
             **pulse,
         )
-        self._pulsed_at, self._cpu_seconds = now, cpu_seconds
+        self._pulsed_at, self._cpu_seconds, self.pump.is_lag_wanted = now, cpu_seconds, True
