@@ -5,7 +5,7 @@ else
 BIN := .venv/bin
 endif
 
-.PHONY: demo test lint verilog synth firmware chaos screenshot bench-restart bench-instruments bench-viewer bench-files clean
+.PHONY: demo test lint verilog synth firmware chaos screenshot bench bench-restart bench-instruments bench-viewer bench-files clean
 
 demo: .venv/run.installed
 	$(BIN)/lslgraph demo
@@ -30,6 +30,9 @@ firmware: .venv/run.installed
 
 chaos: .venv/test.installed
 	PYTHONPATH=tests $(BIN)/python benchmarks/chaos.py "$(RECORDING)"
+
+bench: .venv/run.installed
+	$(BIN)/python benchmarks/peers/run.py
 
 bench-restart: .venv/test.installed
 	PYTHONPATH=tests $(BIN)/python benchmarks/restart.py
