@@ -3,7 +3,7 @@
 import typer
 
 from .graph_options import Headless, Out, make_plan, shipped_graphs
-from .run import run_in_terminal
+from .run import head_start, run_in_terminal
 
 
 def demo(out: Out = None, headless: Headless = False) -> None:
@@ -12,5 +12,6 @@ def demo(out: Out = None, headless: Headless = False) -> None:
         "A simulated subject has a seizure at 16 s. The detector learns its baseline until 12 s.\n"
         "The stimulator is a dry run: it decides, and nothing is sent."
     )
-    plan = make_plan(str(shipped_graphs()["demo"]), None, None, sim=True, headless=headless)
-    raise typer.Exit(run_in_terminal(plan, out))
+    with head_start():
+        plan = make_plan(str(shipped_graphs()["demo"]), None, None, sim=True, headless=headless)
+        raise typer.Exit(run_in_terminal(plan, out))

@@ -1,5 +1,7 @@
 """`lslgraph run`"""
 
+import contextlib
+import os
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -26,11 +28,20 @@ def run(
     arm: Annotated[bool, typer.Option("--arm", help="Start with the stimulators armed.")] = False,
 ) -> None:
     """Run a graph until its finite sources end, --duration is up, or it is stopped."""
-    seconds = None if duration is None else seconds_of(duration)
-    plan = make_plan(
-        graph, sets, variables, sim=sim, offline=offline, arm=arm, headless=headless, duration=seconds
-    )
-    raise typer.Exit(run_in_terminal(plan, out))
+    with contextlib.nullcontext() if offline else head_start():
+        seconds = None if duration is None else seconds_of(duration)
+        plan = make_plan(
+            graph, sets, variables, sim=sim, offline=offline, arm=arm, headless=headless, duration=seconds
+        )
+        raise typer.Exit(run_in_terminal(plan, out))
+
+
+def head_start() -> contextlib.AbstractContextManager[None]:
+    """For a live run, before anything slow is imported."""
+    from ..runtime.supervisor.template import ONE_THREAD, early_template
+
+    os.environ.update(ONE_THREAD | dict(os.environ))
+    return early_template()
 
 
 def run_in_terminal(plan: "Plan", out: Path | None) -> int:

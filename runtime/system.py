@@ -1,10 +1,13 @@
 """Everything that differs between Linux, macOS and Windows."""
 
+import contextlib
 import os
 import signal
 import subprocess
 import sys
 import tempfile
+import threading
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -13,6 +16,10 @@ from .errors import UserError
 STOP_SIGNALS = [
     getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK") if hasattr(signal, name)
 ]
+# Windows cannot fork, and on macOS a copy may crash in the system's frameworks.
+CAN_FORK = sys.platform == "linux"
+PR_SET_CHILD_SUBREAPER, PR_GET_CHILD_SUBREAPER = 36, 37
+_adopting = threading.Lock()
 
 
 def own_process_group() -> dict[str, Any]:
@@ -23,6 +30,25 @@ def own_process_group() -> dict[str, Any]:
     if sys.platform == "win32":
         return {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP}
     return {"process_group": 0}
+
+
+@contextlib.contextmanager
+def adopting_orphans() -> Iterator[None]:
+    """Linux only: a descendant whose parent exits meanwhile becomes our child. Raises OSError."""
+    import ctypes
+
+    def prctl(option: int, value: Any) -> None:
+        if ctypes.CDLL(None).prctl(option, value, *[ctypes.c_ulong()] * 3):
+            raise OSError("this system does not let a process adopt another")
+
+    with _adopting:
+        before = ctypes.c_int()
+        prctl(PR_GET_CHILD_SUBREAPER, ctypes.byref(before))
+        prctl(PR_SET_CHILD_SUBREAPER, ctypes.c_ulong(1))
+        try:
+            yield
+        finally:
+            prctl(PR_SET_CHILD_SUBREAPER, ctypes.c_ulong(before.value))
 
 
 def detached() -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""A worker process. It is a spare until the supervisor assigns it a node."""
+"""A worker process: a spare until it is assigned a node or, given no roster, the template of others."""
 
 import contextlib
 import gc
@@ -11,6 +11,7 @@ from pathlib import Path
 from ..run_folder import RunFolder
 from .assignment import Assignment
 from .event_handler import EventHandler
+from .forking import serve_forks
 from .roster import Roster
 
 
@@ -41,7 +42,7 @@ def work(events: EventHandler) -> int:
 
 
 if __name__ == "__main__":
-    handler = EventHandler(Roster(Path(sys.argv[1])))
+    handler = EventHandler(Roster(Path(sys.argv[1]) if sys.argv[1:] else serve_forks()))
     status = work(handler)
     handler.close()
     # Not sys.exit: a thread that a node or a library has left behind must not keep the process alive.

@@ -1,0 +1,92 @@
+"""Forks workers from a process that has the runtime imported, so that they start at once and share memory.
+
+This module imports nothing slow, since the template is started ahead of the supervisor's own imports.
+"""
+
+import contextlib
+import os
+import socket
+import subprocess
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+from typing import IO
+
+from ..system import CAN_FORK, adopting_orphans, own_process_group
+
+# -P: a file in the working folder must not shadow a library.
+WORKER_COMMAND = [sys.executable, "-P", "-u", "-m", "lslgraph.runtime.worker"]
+# Every node is a process already. Thread pools inside them would only fight over the cores.
+ONE_THREAD = dict.fromkeys(
+    ["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"], "1"
+)
+IMPORT_PATIENCE_S = 30.0
+FORK_PATIENCE_S = 1.0
+
+
+def worker_environment() -> dict[str, str]:
+    return ONE_THREAD | dict(os.environ) | {"PYTHONIOENCODING": "utf-8:backslashreplace"}
+
+
+class Template:
+    """Nothing depends on it: once it has failed to answer, workers are started the slow way."""
+
+    def __init__(self) -> None:
+        self._socket, theirs = socket.socketpair(type=socket.SOCK_SEQPACKET)
+        self._socket.settimeout(IMPORT_PATIENCE_S)
+        with theirs:
+            self._popen = subprocess.Popen(
+                WORKER_COMMAND,
+                stdin=theirs.fileno(),
+                stdout=subprocess.DEVNULL,
+                stderr=subprocess.DEVNULL,
+                env=worker_environment(),
+                **own_process_group(),
+            )
+
+    def fork(self, roster: Path, log: IO[bytes]) -> tuple[int, IO[bytes], IO[bytes]] | None:
+        """A new child of ours: its id, standard input and standard output."""
+        (their_input, stdin), (stdout, their_output) = os.pipe(), os.pipe()
+        try:
+            with adopting_orphans():
+                socket.send_fds(
+                    self._socket, [os.fsencode(roster)], [their_input, their_output, log.fileno()]
+                )
+                pid = int(self._socket.recv(32))
+        except (OSError, ValueError):
+            os.close(stdin)
+            os.close(stdout)
+            self.close()
+            return None
+        finally:
+            os.close(their_input)
+            os.close(their_output)
+        self._socket.settimeout(FORK_PATIENCE_S)
+        return pid, os.fdopen(stdin, "wb"), os.fdopen(stdout, "rb")
+
+    def close(self) -> None:
+        self._socket.close()
+        self._popen.kill()
+        self._popen.wait()
+
+
+_started_early: list[Template] = []
+
+
+def take_template() -> Template | None:
+    """The caller closes it."""
+    if _started_early:
+        return _started_early.pop()
+    return Template() if CAN_FORK else None
+
+
+@contextlib.contextmanager
+def early_template() -> Iterator[None]:
+    """Lets a template do its imports on another core while the graph is read and checked."""
+    if CAN_FORK:
+        _started_early.append(Template())
+    try:
+        yield
+    finally:
+        while _started_early:
+            _started_early.pop().close()
