@@ -23,6 +23,7 @@ from .runner import Emission, Runner
 from .simulated_clock import SimulatedClock
 from .stop_signals import on_stop_signal
 from .stream_codec import identify
+from .system import keep_freed_memory
 
 STEP_S = 5.0
 STATUS_INTERVAL_S = 0.2
@@ -47,6 +48,7 @@ class OfflineRun:
         self._is_stopping = False
 
     def run(self) -> Outcome:
+        keep_freed_memory()
         with on_stop_signal(lambda: setattr(self, "_is_stopping", True)):
             identity = f"lslgraph:offline:{uuid.uuid4().hex[:12]}"
             for name in self._plan.nodes:

@@ -66,6 +66,14 @@ def allocate(file: BinaryIO, size: int) -> None:
         file.truncate(size)
 
 
+def keep_freed_memory() -> None:
+    """Spare large arrays the page faults of fresh memory, which can cost more than the arithmetic on them.
+
+    glibc hands freed blocks back to the system, unless it has seen a larger one freed before.
+    """
+    bytes(16 << 20)
+
+
 def has_display() -> bool:
     return sys.platform in ("win32", "darwin") or any(map(os.environ.get, ("DISPLAY", "WAYLAND_DISPLAY")))
 

@@ -20,11 +20,15 @@ class Agreement:
         needed = min(least, len(live))
         if not alarmed or len(alarmed) < needed:
             return False
-        return needed == 1 or not self._shared(alarmed) - self._shared(live)
+        if needed == 1:
+            return True
+        suspects = self.electrodes[next(iter(alarmed))]
+        return not any(
+            self._is_in_all(name, alarmed) and not self._is_in_all(name, live) for name in suspects
+        )
 
-    def _shared(self, channels: set[str]) -> set[str]:
-        first, *others = (self.electrodes[channel] for channel in channels)
-        return first.intersection(*others)
+    def _is_in_all(self, electrode: str, channels: set[str]) -> bool:
+        return all(electrode in self.electrodes[channel] for channel in channels)
 
 
 def _electrodes(channel: str) -> set[str]:

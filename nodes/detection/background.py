@@ -34,8 +34,10 @@ class Background:
         self.level, self.deviation = np.full((2, columns), np.nan)
         self.faint_epochs = np.zeros(columns, dtype=np.int64)
         self.epochs = self.refreshes = 0
+        self.is_refresh_due = False
         for row in logs:
             self.learn(row)
+            self.refresh_if_due()
         self._refresh()
 
     def unplugged(self, logs: Array) -> Mask:
@@ -47,7 +49,12 @@ class Background:
     def learn(self, logs: Array) -> None:
         self.recent[self.epochs % len(self.recent)] = logs
         self.epochs += 1
-        if self.epochs % self.refresh_epochs == 0:
+        self.is_refresh_due = self.epochs % self.refresh_epochs == 0
+
+    def refresh_if_due(self) -> None:
+        """Call between one epoch and the next. It is slow, so the verdict should not wait for it."""
+        if self.is_refresh_due:
+            self.is_refresh_due = False
             self._refresh()
 
     def _refresh(self) -> None:

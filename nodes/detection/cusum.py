@@ -83,6 +83,7 @@ class Cusum(Node):
         cells = channels_and_bands(self.input)
         self.columns = np.array(self._columns())
         self.cells = [cells[column] for column in self.columns]
+        self.cell_channels, self.cell_bands = np.array(self.cells, dtype=object).T
         self.channel_of_column = np.unique([channel for channel, _ in cells], return_inverse=True)[1]
         self.channel_of_cell = self.channel_of_column[self.columns]
         self.robust_columns = columns_needed(self.input, self.columns)
@@ -133,6 +134,10 @@ class Cusum(Node):
         output = {"events": Chunk.events(onsets, ["seizure"] * len(onsets))} if onsets else {}
         return output | {"statistic": chunk.with_data(statistic)}
 
+    def tick(self) -> None:
+        if isinstance(self.detector, Robust):
+            self.detector.background.refresh_if_due()
+
     def status(self) -> Mapping[str, Any]:
         progress = 1.0 if self.detector else len(self.history) / self._epochs(self.baseline)
         phase = "seizure" if self.in_seizure else "watching" if self.detector else "baseline"
@@ -175,7 +180,7 @@ class Cusum(Node):
         self.log("baseline_learned", time=time, epochs=len(epochs))
 
     def _begins_seizure(self, alarmed: Mask, live: Mask, time: float) -> bool:
-        agreeing, available = (set(self._names(cells)["channels"]) for cells in (alarmed, live))
+        agreeing, available = (set(self.cell_channels[cells].tolist()) for cells in (alarmed, live))
         if self.agreement.reached(agreeing, available, self.min_channels):
             begins, self.in_seizure, self.quiet_epochs = not self.in_seizure, True, 0
             return begins
@@ -187,10 +192,9 @@ class Cusum(Node):
         return False
 
     def _names(self, cells: Mask) -> dict[str, list[str]]:
-        chosen = [self.cells[index] for index in np.flatnonzero(cells)]
         return {
-            "channels": list(dict.fromkeys(channel for channel, _ in chosen)),
-            "bands": list(dict.fromkeys(band for _, band in chosen)),
+            "channels": list(dict.fromkeys(self.cell_channels[cells].tolist())),
+            "bands": list(dict.fromkeys(self.cell_bands[cells].tolist())),
         }
 
     def _epochs(self, seconds: float) -> int:

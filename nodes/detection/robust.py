@@ -55,6 +55,7 @@ class Robust:
         self, powers: Array, ignored: Mask, slack: Array, limit: float, clip: float, in_seizure: bool
     ) -> tuple[Verdict, Mask]:
         """The verdict on one epoch, and the cells that had a say in it."""
+        self.background.refresh_if_due()
         logs = _logs(powers)
         logs[self.background.unplugged(logs)] = np.nan
         rise, slow_rise = self._rises(logs)
@@ -62,12 +63,12 @@ class Robust:
         deviation = np.maximum(self.background.deviation[: len(rise)], self.least_deviation)
         gain = np.where(live, np.minimum(rise / deviation, clip), 0.0) - slack
         # Averaged with the epochs before, since one epoch's spectrum is rough.
-        peak = np.where(live & (gain > 0), np.nan_to_num(rise - slow_rise), 0.0)
+        peak = np.where(live & (gain > 0) & ~np.isnan(slow_rise), rise - slow_rise, 0.0)
         self.peak = (self.peak + peak) / 2
         weight = np.maximum(np.exp(np.minimum(self.peak - np.log(CLEAR_PEAK), 0) / 2), LEAST_WEIGHT)
         # Once a seizure is known, its changing shape must not split it in two.
         gain *= np.where((gain > 0) & self.has_slow & (not in_seizure), weight, 1.0)
-        self.sums = np.where(ignored, 0.0, np.clip(self.sums + gain, 0, CEILING * limit))
+        self.sums = np.where(ignored, 0.0, np.minimum(np.maximum(self.sums + gain, 0), CEILING * limit))
 
         self.seizure_epochs = self.seizure_epochs + 1 if in_seizure else 0
         if not 0 < self.seizure_epochs <= self.longest_freeze:

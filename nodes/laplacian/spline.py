@@ -62,7 +62,8 @@ class SplineLaplacian(DiscLaplacian):
         self.open()
 
     def process(self, chunk: Chunk) -> Chunk:
-        data = chunk.data.take(self.columns, axis=1).astype(np.float64, copy=False)
+        takes_all = len(self.columns) == chunk.data.shape[1]
+        data = (chunk.data if takes_all else chunk.data.take(self.columns, axis=1)).astype(float, copy=False)
         finite = np.isfinite(data)
         if finite.all():
             return chunk.with_data(_apply(self.matrix, data))

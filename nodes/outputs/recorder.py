@@ -103,7 +103,8 @@ class Recorder(Node):
                 self._write_clock_offsets(self._current_tracks())
             if self._is_due(BOUNDARY_EVERY_S):
                 self._writer.write_boundary()
-            if self._is_due(SYNC_EVERY_S):
+            # An offline run can be made again, and its clock runs hundreds of times too fast for the disk.
+            if self._is_due(SYNC_EVERY_S) and not self.context.offline:
                 self._writer.sync()
 
     def status(self) -> dict[str, Any]:

@@ -84,8 +84,10 @@ class Fft(Node):
             # Taking a sample away first leaves a flat channel with no power at all, not with rounding noise.
             centred = self.buffer - self.buffer[:, :1]
             centred -= centred.mean(axis=1, keepdims=True)
-            spectrum = np.fft.rfft(centred * self.taper)
-            power = (spectrum.real**2 + spectrum.imag**2) * self.scale
+            centred *= self.taper
+            needed = slice(None if self.bins is None else max(bins.stop for bins in self.bins))
+            spectrum = np.fft.rfft(centred)[:, needed]
+            power = (spectrum.real**2 + spectrum.imag**2) * self.scale[needed]
             if self.bins is None:
                 return power
             return np.column_stack([power[:, bins.start : bins.stop].sum(axis=1) for bins in self.bins])

@@ -7,11 +7,12 @@ from typing import Any
 
 from ..graph.plan import PlannedNode
 from ..link import Message
+from ..worker.pulse import QUIET_INTERVAL_S
 from ..worker.states import FINAL, State
 from .launcher import WorkerProcess
 from .restart_budget import RestartBudget
 
-RATE_SPAN_PULSES = 15
+RATE_SPAN_S = 3.0
 PULSE_FIELDS = ("samples", "lag", "load", "from_journal", "trouble", "details")
 
 
@@ -34,7 +35,7 @@ class Slot:
         self.pulse: Message = {}
         self.heard_at = 0.0
         self.ready_at: float | None = None
-        self._counts: collections.deque[tuple[float, int]] = collections.deque(maxlen=RATE_SPAN_PULSES)
+        self._counts: collections.deque[tuple[float, int]] = collections.deque()
 
     @property
     def is_final(self) -> bool:
@@ -63,13 +64,16 @@ class Slot:
         self.pulse, self.heard_at = pulse, time.monotonic()
         if "samples" in pulse and self.state is not State.READY:
             self._counts.append((self.heard_at, pulse["samples"]))
+            while len(self._counts) > 2 and self.heard_at - self._counts[0][0] > RATE_SPAN_S:
+                self._counts.popleft()
 
     def overdue(self, now: float) -> str | None:
         """Why the process should be killed, if it should."""
         is_starting = self.state is State.STARTING
         limit = self.node.section.start_timeout if is_starting else self.node.section.watchdog
         # A window stands still for as long as it is dragged, on some systems.
-        if self.process is None or self.is_final or self.node.is_monitor or now - self.heard_at <= limit:
+        silence = now - self.heard_at - (QUIET_INTERVAL_S if self.pulse.get("quiet") and self.is_up else 0.0)
+        if silence <= limit or self.process is None or self.is_final or self.node.is_monitor:
             return None
         if is_starting:
             return f"was not ready within its start_timeout of {limit:g} s"

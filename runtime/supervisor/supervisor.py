@@ -25,7 +25,7 @@ from .requests import Requests
 from .run_log import RunLog
 from .slot import Slot
 
-TICK_S = 0.1
+TICK_S, STEADY_TICK_S = 0.1, 0.25
 STATUS_INTERVAL_S = 0.25
 
 
@@ -93,7 +93,7 @@ class Supervisor:
         shown_at = 0.0
         while not self._is_over():
             with contextlib.suppress(queue.Empty):
-                self._inbox.get(timeout=TICK_S)()
+                self._inbox.get(timeout=STEADY_TICK_S if self._is_steady() else TICK_S)()
             if self._leave_by is None:
                 self._crew.watch()
                 self._advance()
@@ -104,6 +104,11 @@ class Supervisor:
             if time.monotonic() - shown_at >= STATUS_INTERVAL_S:
                 shown_at = time.monotonic()
                 self._observer.status(self.status())
+
+    def _is_steady(self) -> bool:
+        """Nothing is due at a time of its own."""
+        is_timed = self._plan.length is not None or any(slot.restart_at for slot in self._crew.slots.values())
+        return self._phase is Phase.RUNNING and not is_timed
 
     def _advance(self) -> None:
         slots = self._slots.values()

@@ -78,7 +78,10 @@ class Outlet:
     def push(self, chunk: Chunk) -> None:
         """The arrays must be in the stream's format."""
         if self._is_events:
-            self._outlet.push_chunk(chunk.data.tolist(), chunk.times.tolist())
+            for number, (row, stamp) in enumerate(
+                zip(chunk.data.tolist(), chunk.times.tolist(), strict=True)
+            ):
+                self._outlet.push_sample(row, stamp, pushthrough=number == len(chunk) - 1)
             return
         self._values.value = chunk.data.size
         # Copying a chunk is quicker than asking NumPy for its address.
@@ -185,7 +188,7 @@ class Inlet:
         so that a block arrives in one piece.
         """
         if self._is_events:
-            return self._pull_events(timeout)
+            return self._pull_events(timeout, count_sent)
         self._timeout.value = timeout
         if not self._pull(*self._first_sample):
             self._raise_error()
@@ -212,10 +215,13 @@ class Inlet:
         except LostError as error:
             raise StreamLost from error
 
-    def _pull_events(self, timeout: float) -> Chunk | None:
+    def _pull_events(self, timeout: float, count_sent: Callable[[], int] | None) -> Chunk | None:
         try:
-            rows, times = self._inlet.pull_chunk(timeout, self._room, min_samples=1, as_numpy=True)
+            rows, times = self._inlet.pull_chunk(timeout, 1, as_numpy=True)
+            if len(times) and not (count_sent and count_sent() <= 1):
+                more_rows, more_times = self._inlet.pull_chunk(0.0, self._room - 1, as_numpy=True)
+                rows, times = np.concatenate((rows, more_rows)), np.concatenate((times, more_times))
         except LostError as error:
             raise StreamLost from error
-        texts = [[value.decode(errors="backslashreplace") for value in row] for row in rows]
+        texts = [[value.decode(errors="backslashreplace") for value in row] for row in rows.tolist()]
         return Chunk(np.array(texts, dtype=object), times) if texts else None

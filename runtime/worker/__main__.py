@@ -9,6 +9,7 @@ import time
 from pathlib import Path
 
 from ..run_folder import RunFolder
+from ..system import keep_freed_memory
 from .assignment import Assignment
 from .event_handler import EventHandler
 from .forking import serve_forks
@@ -37,6 +38,7 @@ def work(events: EventHandler) -> int:
     events.log_to(RunFolder(Path(assignment.folder)).log(name))
     with contextlib.suppress(OSError):
         print(f"{time.strftime('%Y-%m-%d %H:%M:%S')} {name} starts as process {os.getpid()}")
+    keep_freed_memory()
     gc.freeze()  # the imported modules would make every full collection slow
     return Worker(assignment, events).run()
 

@@ -27,6 +27,7 @@ class Checkpoints:
         self._writer = ThreadPoolExecutor(1)
         self._writing: Future[None] | None = None
         self._is_failing = False
+        self._newest = b""
 
     def load(self) -> tuple[Progress, bytes | None]:
         return pickle.loads(self._path.read_bytes()) if self._path.exists() else (Progress(), None)
@@ -36,8 +37,10 @@ class Checkpoints:
         return self._writing is not None and not self._writing.done()
 
     def save(self, progress: Progress, state: bytes, then: Callable[[], None], wait: bool) -> None:
-        self._writing = self._writer.submit(self._write, pickle.dumps((progress, state)), then)
-        if wait:
+        content = pickle.dumps((progress, state))
+        if content != self._newest or self._is_failing:
+            self._newest, self._writing = content, self._writer.submit(self._write, content, then)
+        if wait and self._writing:
             self._writing.result()
 
     def _write(self, content: bytes, then: Callable[[], None]) -> None:

@@ -4,6 +4,7 @@ import time
 from typing import Any
 
 from ..chunk import Chunk, Gap
+from ..commands import commands_of
 from ..context import RUN_EVENTS
 from ..events import gap_event
 from ..transport.input_port import Boundary, InputPort, Item, Loss
@@ -14,6 +15,8 @@ from .station import Station
 # liblsl can block on one inlet only. A node with several waits this long on one, then looks at the others.
 SEVERAL_INPUTS_WAIT_S = 0.002
 RECORDING_INTERVAL_S = 0.02
+# Every waking costs CPU. After this many for nothing, a node that cannot be disarmed waits longer.
+SILENT_STEPS, SILENT_TIMEOUT_S = 40, 0.25
 
 
 class InputPump(Pump):
@@ -22,7 +25,10 @@ class InputPump(Pump):
         self.open_inputs = dict(station.inputs)
         self._real_time = self.runner.node.context.real_time
         self._records = self.runner.node.records
-        self._only: tuple[str, float] | None = None
+        can_disarm = "disarm" in commands_of(type(self.runner.node))
+        self._silent_timeout = STEP_TIMEOUT_S if can_disarm else SILENT_TIMEOUT_S
+        self._empty_steps = 0
+        self._only: str | None = None
         self._batch: list[str] = []
         self._is_resuming = station.is_catching_up
 
@@ -31,32 +37,40 @@ class InputPump(Pump):
         return self.open_inputs.keys() <= {RUN_EVENTS}
 
     def step(self, draining: bool) -> bool:
-        name, timeout = self._only or (self._next_in_batch() if self._records else self._earliest())
+        timeout = (
+            self._silent_timeout if self._empty_steps > SILENT_STEPS and not draining else STEP_TIMEOUT_S
+        )
+        name = self._only
+        if name is None:
+            name, timeout = self._next_in_batch(timeout) if self._records else self._earliest()
         port = self.open_inputs[name]
         item = port.next(timeout)
+        if item is None:
+            self._empty_steps += 1
+            return False
+        self._empty_steps = 0
         if type(item) is Chunk:
             self._feed(name, port, item)
-        elif item is not None:
+        else:
             self._handle(name, port, item)
         return not self.open_inputs
 
     def _earliest(self) -> tuple[str, float]:
         """The input whose next item is oldest, so that a backlog is taken in the order in which it arose."""
-        if len(self.open_inputs) == 1:
-            self._only = next(iter(self.open_inputs)), STEP_TIMEOUT_S
-            return self._only
         stamps = {name: port.next_stamp() for name, port in self.open_inputs.items()}
         waiting = {name: stamp for name, stamp in stamps.items() if stamp is not None}
+        if len(stamps) == 1:
+            self._only = next(iter(stamps))
         if waiting:
             return min(waiting, key=waiting.__getitem__), 0.0
         busiest = max(self.open_inputs, key=lambda name: self.open_inputs[name].journal.stream.rate)
         return busiest, SEVERAL_INPUTS_WAIT_S
 
-    def _next_in_batch(self) -> tuple[str, float]:
+    def _next_in_batch(self, timeout: float) -> tuple[str, float]:
         """Each input in turn, with a rest between rounds unless one of them is far behind."""
         if not self._batch:
             if not any(port.is_far_behind for port in self.open_inputs.values()):
-                time.sleep(RECORDING_INTERVAL_S)
+                time.sleep(RECORDING_INTERVAL_S if timeout == STEP_TIMEOUT_S else timeout)
             self._batch = list(self.open_inputs)
         return self._batch.pop(), 0.0
 
@@ -66,7 +80,7 @@ class InputPump(Pump):
             self._end_resumption()
         station.is_repeating = chunk.index < port.replay_until
         newest = chunk.times.item(-1)
-        station.send(self.runner.feed(name, chunk))
+        station.feed(name, chunk)
         port.bookmark.consume(port.position.index, newest)
         if self.is_lag_wanted:
             now = local_clock() if self._real_time else port.journal.stamp(port.journal.head - 1)
@@ -76,10 +90,10 @@ class InputPump(Pump):
         station = self.station
         if isinstance(item, Gap):
             station.is_repeating = port.is_replaying
-            station.send(self.runner.feed(name, item))
+            station.feed(name, item)
         elif isinstance(item, Loss):
             station.stop_withholding()
-            station.send(self.runner.feed(name, item.gap))
+            station.feed(name, item.gap)
             station.report(gap_event(port.journal.stream.name, item.gap) | {"lost_samples": item.samples})
             station.checkpoint(wait=True)
         elif item is Boundary.RESHAPE:

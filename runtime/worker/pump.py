@@ -5,7 +5,7 @@ from typing import Any
 
 from .station import Station
 
-# The longest that a pump blocks, and so the longest that a command waits.
+# The longest that a pump blocks while data flows, and so the longest that a command waits.
 STEP_TIMEOUT_S = 0.05
 
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from ..chunk import Chunk
+from ..chunk import Chunk, Gap
 from ..commands import call_if_offered
 from ..context import Context
 from ..errors import NodeError
@@ -37,6 +37,7 @@ class Station:
         self._save_at = 0.0
         self._save_by: list[tuple[Position, int]] = []
         self._save_wanted = False
+        self._held_reports: list[dict[str, Any]] | None = None
         self.is_repeating = False
         """A predecessor has done the present step, which is therefore kept out of the event log."""
         self.progress, self._restored = self._checkpoints.load()
@@ -75,11 +76,25 @@ class Station:
         self.report({"event": "warning", "message": message})
 
     def _report_once(self, event: dict[str, Any]) -> None:
-        if not self.is_repeating:
+        if self.is_repeating:
+            return
+        if self._held_reports is None:
             self.report(event)
+        else:
+            self._held_reports.append(event)
 
     def _want_save(self) -> None:
         self._save_wanted = True
+
+    def feed(self, name: str, item: Chunk | Gap) -> None:
+        """Results go out before the node's log lines, whose writing would compete with them for a core."""
+        reports = self._held_reports = []
+        try:
+            self.send(self.runner.feed(name, item))
+        finally:
+            self._held_reports = None
+            for event in reports:
+                self.report(event)
 
     def send(self, emissions: list[Emission]) -> None:
         """Send on the results of a step, which ends it."""

@@ -1,0 +1,41 @@
+"""From the last sample of a window to the stimulator's byte, as a pseudo-terminal receives it."""
+
+import os
+import select
+import time
+import tty
+
+import numpy as np
+from harness import Figures, graph_file, running
+
+from support.live import read_events
+
+GRAPH = """
+    nodes:
+      eeg: {type: "nodes.py:Bursts"}
+      laplacian: {type: spline_laplacian, input: eeg}
+      bands: {type: fft, input: laplacian, params: {window: 250 ms}}
+      detector: {type: cusum, input: bands, params: {baseline: 8 s, threshold: 1, rearm: 0}}
+      stim: {type: stimulator, input: detector, params: {backend: serial, port: PORT, refractory: 100 ms}}
+      recorder: {type: recorder, input: [eeg, detector, detector.statistic, stim]}
+"""
+
+
+def closed_loop(seconds: float = 120) -> Figures:
+    device, port = os.openpty()
+    tty.setraw(port)
+    arrivals = []
+    with (
+        graph_file(GRAPH.replace("PORT", os.ttyname(port))) as graph,
+        running(graph, "--arm", "--duration", seconds) as run,
+    ):
+        while run.popen.poll() is None:
+            if select.select([device], [], [], 1)[0]:
+                arrivals += [time.monotonic()] * len(os.read(device, 64))  # LSL's clock, on Linux
+        assert run.finish() == 0, run.output
+        stamps = [event["time"] for event in read_events(run.out, "stim")]
+    os.close(device)
+    os.close(port)
+    assert len(stamps) == len(arrivals) > 0
+    p50, p99, longest = np.percentile(1000 * (np.array(arrivals) - stamps), [50, 99, 100])
+    return {"stimulations": len(stamps), "p50_ms": p50, "p99_ms": p99, "max_ms": longest}

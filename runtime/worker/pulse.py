@@ -1,0 +1,30 @@
+"""A worker's sign of life, with the figures that `status` shows."""
+
+import time
+from typing import Any
+
+from ..link import Link, json_line
+
+PULSE_INTERVAL_S = 0.2
+# A pulse wakes four threads in two processes, so a node to which nothing happens sends fewer.
+QUIET_INTERVAL_S = 1.0
+
+
+class Pulse:
+    def __init__(self, link: Link) -> None:
+        self._link = link
+        self._sent_at, self._cpu_seconds = time.monotonic(), time.process_time()
+        self.due_at = self._sent_at + PULSE_INTERVAL_S
+        self._last_report, self._is_quiet = "", False
+
+    def beat(self, report: dict[str, Any], is_routine: bool) -> None:
+        """A pulse marked `quiet` tells the watchdog that the next may be later than usual."""
+        now, text = time.monotonic(), json_line(report)
+        self.due_at = now + PULSE_INTERVAL_S
+        is_quiet = is_routine and text == self._last_report
+        if is_quiet and self._is_quiet and self.due_at < self._sent_at + QUIET_INTERVAL_S:
+            return
+        cpu_seconds = time.process_time()
+        load = (cpu_seconds - self._cpu_seconds) / max(now - self._sent_at, PULSE_INTERVAL_S)
+        self._link.offer("pulse", load=load, quiet=is_quiet, **report)
+        self._sent_at, self._cpu_seconds, self._last_report, self._is_quiet = now, cpu_seconds, text, is_quiet
