@@ -31,8 +31,10 @@ firmware: .venv/run.installed
 chaos: .venv/test.installed
 	PYTHONPATH=tests $(BIN)/python benchmarks/chaos.py "$(RECORDING)"
 
-bench: .venv/run.installed
+bench: .venv/test.installed
 	$(BIN)/python benchmarks/peers/run.py
+	$(BIN)/python benchmarks/peers/plot.py build/bench/peers.json build/bench/speed.png
+	PYTHONPATH=tests $(BIN)/python benchmarks/workloads/run.py
 
 bench-restart: .venv/test.installed
 	PYTHONPATH=tests $(BIN)/python benchmarks/restart.py

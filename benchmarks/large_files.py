@@ -10,29 +10,14 @@ import tempfile
 import time
 from pathlib import Path
 
-import edfio
-import numpy as np
-
 from support.live import LSLGRAPH, write
+from support.long_edf import write_long_edf
 
-CHANNELS, RATE, BLOCK_S = 64, 1000, 10
-RECORD_COUNT = slice(236, 244)
+CHANNELS, RATE = 64, 1000
 
 
 def make_edf(path: Path, size: float) -> None:
-    """Ten seconds of noise, again and again."""
-    noise = np.random.default_rng(0).normal(0, 20, (CHANNELS, BLOCK_S * RATE))
-    signals = [
-        edfio.EdfSignal(row, RATE, label=f"ch{n}", physical_dimension="uV") for n, row in enumerate(noise)
-    ]
-    whole = edfio.Edf(signals).to_bytes()
-    header, block = bytearray(whole[: 256 * (CHANNELS + 1)]), whole[256 * (CHANNELS + 1) :]
-    repeats = round(size / len(block))
-    header[RECORD_COUNT] = str(repeats * BLOCK_S).encode().ljust(8)
-    with path.open("wb") as file:
-        file.write(header)
-        for _ in range(repeats):
-            file.write(block)
+    write_long_edf(path, [f"ch{n}" for n in range(CHANNELS)], RATE, size / (2 * CHANNELS * RATE))
 
 
 def measure(*arguments: object) -> str:

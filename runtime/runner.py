@@ -101,8 +101,8 @@ class Runner:
             flushed = self.collect(self.node.on_gap(port, item))
             return flushed + [(output, Gap(item.start, item.end)) for output in self.streams]
         item.port = port
-        item.data.setflags(False)  # write=False, which as a keyword takes twice as long
-        item.times.setflags(False)
+        item.data.setflags(write=False)
+        item.times.setflags(write=False)
         return self.collect(self.node.process(item))
 
     def collect(self, output: Output) -> list[Emission]:

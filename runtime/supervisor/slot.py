@@ -7,7 +7,7 @@ from typing import Any
 
 from ..graph.plan import PlannedNode
 from ..link import Message
-from ..worker.pulse import QUIET_INTERVAL_S
+from ..worker.heart import QUIET_INTERVAL_S
 from ..worker.states import FINAL, State
 from .launcher import WorkerProcess
 from .restart_budget import RestartBudget

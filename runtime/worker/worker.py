@@ -16,10 +16,10 @@ from ..transport import lsl
 from .assignment import Assignment
 from .device_pump import DevicePump
 from .event_handler import EventHandler
+from .heart import Heart
 from .input_pump import InputPump
 from .monitor_pump import MonitorPump
 from .playback_pump import PlaybackPump
-from .pulse import Pulse
 from .pump import STEP_TIMEOUT_S, Pump
 from .states import FINAL, State, Trigger, advance
 from .station import Station
@@ -49,7 +49,7 @@ class Worker:
         self._state = State.STARTING
         self._held: collections.deque[Message] = collections.deque()
         self._leave_at: float | None = None
-        self._pulse = Pulse(events.link)
+        self._heart = Heart(events.link)
 
     def run(self) -> int:
         """The exit status."""
@@ -100,10 +100,10 @@ class Worker:
             self._receive(STEP_TIMEOUT_S)
         now = time.monotonic()
         self.station.checkpoint_if_due(now)
-        if now >= self._pulse.due_at:
+        if now >= self._heart.due_at:
             if self.station.runner.is_open:
                 self.station.runner.node.tick()
-            self._beat(is_routine=True)
+            self._pulse(is_routine=True)
 
     def _must_leave(self) -> bool:
         assert self._leave_at
@@ -121,7 +121,7 @@ class Worker:
             output.end()
         for port in self.station.inputs.values():
             port.live.disconnect()
-        self._beat()
+        self._pulse()
         self._trigger(Trigger.FINISHED)
 
     def _linger(self) -> None:
@@ -176,8 +176,8 @@ class Worker:
         self._receive(NEIGHBOUR_POLL_S)
         if self._leave_at and (self._state is State.STARTING or time.monotonic() > self._leave_at):
             raise Abandoned
-        if self._state is not State.STARTING and time.monotonic() >= self._pulse.due_at:
-            self._beat()
+        if self._state is not State.STARTING and time.monotonic() >= self._heart.due_at:
+            self._pulse()
 
     def _take_messages(self) -> None:
         while not self._messages.empty():
@@ -242,7 +242,7 @@ class Worker:
         else:
             text = call_command(node, request["command"], request["arguments"])
             self.station.checkpoint(wait=True)
-        self._beat()
+        self._pulse()
         return text
 
     def _report(self, event: dict[str, Any]) -> None:
@@ -255,11 +255,11 @@ class Worker:
             "shapes", streams={port: to_json(s) for port, s in self.station.runner.streams.items()}
         )
 
-    def _beat(self, is_routine: bool = False) -> None:
+    def _pulse(self, is_routine: bool = False) -> None:
         main = next(iter(self.station.outputs.values()), None)
         report = self.pump.status()
         report["samples"] = main.journal.head if main else report.get("received", 0)
         report["time"], report["lag"] = self.station.newest_stamp(), self.pump.lag
         report["details"] = self.station.runner.node.status()
-        self._pulse.beat(report, is_routine)
+        self._heart.beat(report, is_routine)
         self.pump.is_lag_wanted = True

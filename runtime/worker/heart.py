@@ -1,4 +1,4 @@
-"""A worker's sign of life, with the figures that `status` shows."""
+"""Sends the pulses that are a worker's sign of life, with the figures that `status` shows."""
 
 import time
 from typing import Any
@@ -10,7 +10,7 @@ PULSE_INTERVAL_S = 0.2
 QUIET_INTERVAL_S = 1.0
 
 
-class Pulse:
+class Heart:
     def __init__(self, link: Link) -> None:
         self._link = link
         self._sent_at, self._cpu_seconds = time.monotonic(), time.process_time()
