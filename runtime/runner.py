@@ -16,6 +16,7 @@ from .stream import Stream
 Emission = tuple[str, Chunk | Gap]
 MAX_CHANNELS = 1_000_000
 STAMP_DTYPE, TEXT_DTYPE = np.dtype(np.float64), np.dtype(object)
+_set_writable: Any = np.ndarray.setflags  # its stubs insist on a keyword, which is much slower
 
 
 class Runner:
@@ -101,8 +102,8 @@ class Runner:
             flushed = self.collect(self.node.on_gap(port, item))
             return flushed + [(output, Gap(item.start, item.end)) for output in self.streams]
         item.port = port
-        item.data.setflags(write=False)
-        item.times.setflags(write=False)
+        _set_writable(item.data, False)
+        _set_writable(item.times, False)
         return self.collect(self.node.process(item))
 
     def collect(self, output: Output) -> list[Emission]:

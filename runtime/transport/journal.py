@@ -94,8 +94,9 @@ class Journal:
             arrays.append(np.ndarray(shape, dtype, self._map, offset))
             offset += arrays[-1].nbytes
         self._gaps, self._times, self._rows, self._text = arrays
+        self._rows_at, self._row_bytes = offset - self._text.nbytes - self._rows.nbytes, self._rows[0].nbytes
         self._is_events = self.stream.is_events
-        self.stamp_ring = self._times.data
+        self.stamp_ring = self._times.data.cast("B").cast("d")
         """Sample `index` has its stamp at `index % capacity`."""
 
     @property
@@ -142,8 +143,16 @@ class Journal:
         end = head + len(chunk.times)
         if end > counters[RESERVED]:
             counters[RESERVED] = end
-        ring_write(self._rows, head, self._append_text(chunk) if self._is_events else chunk.data)
-        ring_write(self._times, head, chunk.times)
+        rows = self._append_text(chunk) if self._is_events else chunk.data
+        row = head % self.capacity
+        if end - head == 1 and rows.dtype is self._rows.dtype:
+            # As bytes, one sample takes a fraction of the time that NumPy needs to index an array.
+            at = self._rows_at + row * self._row_bytes
+            self._map[at : at + self._row_bytes] = rows.tobytes()
+            self.stamp_ring[row] = chunk.times.item()
+        else:
+            ring_write(self._rows, head, rows)
+            ring_write(self._times, head, chunk.times)
         counters[HEAD] = end
 
     def _append_text(self, chunk: Chunk) -> NDArray[np.int64]:
