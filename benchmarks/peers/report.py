@@ -19,6 +19,7 @@ MEASURES = {
         "rss_mb": "Summed RSS, MB",
         "pss_mb": "Summed PSS, MB",
         "start_s": "Launch to first sample, s",
+        "stolen_percent": "Taken by the host, % of a core",
     },
     "throughput": {"mb_per_s": "Throughput, MB/s", "lost": "Samples lost"},
 }

@@ -19,7 +19,7 @@ from contenders import BUILD, CONTENDERS, Contender
 
 def parse_arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seconds", type=float, default=10.0, help="measured time, after the warm-up")
+    parser.add_argument("--seconds", type=float, default=4.0, help="measured time, after the warm-up")
     parser.add_argument("--rounds", type=int, default=5)
     parser.add_argument("--only", metavar="NAME[,NAME]", default=",".join(CONTENDERS), help="of %(default)s")
     parser.add_argument("--work", choices=list(report.MEASURES), help="default: both")

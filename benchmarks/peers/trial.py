@@ -9,9 +9,12 @@ import time
 from pathlib import Path
 
 import process_tree
+import psutil
 from contenders import HERE, Contender
 
-WARM_UP_S = 2.0
+WARM_UP_S = 1.5
+# On a virtual machine, the host's other guests decide the tail of the latency for as long as they are busy.
+MOST_STOLEN_PERCENT, ATTEMPTS = 1.0, 3
 START_LIMIT_S, END_LIMIT_S = 60.0, 10.0
 LSL_CONFIG = """\
 [multicast]
@@ -28,6 +31,14 @@ class TrialError(Exception):
 
 
 def run(contender: Contender, work: str, seconds: float) -> dict[str, float]:
+    """The first attempt that the hypervisor left alone, or else the one that it disturbed least."""
+    attempts = [_attempt(contender, work, seconds)]
+    while attempts[-1]["stolen_percent"] > MOST_STOLEN_PERCENT and len(attempts) < ATTEMPTS:
+        attempts.append(_attempt(contender, work, seconds))
+    return min(attempts, key=lambda result: result["stolen_percent"]) | {"attempts": len(attempts)}
+
+
+def _attempt(contender: Contender, work: str, seconds: float) -> dict[str, float]:
     with tempfile.TemporaryDirectory(prefix="bench-") as name:
         folder = Path(name)
         shutil.copytree(contender.folder, folder, dirs_exist_ok=True)
@@ -75,10 +86,13 @@ def _watch(
     first = _await_file(launcher, folder / "first.json", START_LIMIT_S)["monotonic"]
     # Read just before the window and just after it, so that looking adds nothing to the latencies.
     time.sleep(max(0.0, first + WARM_UP_S - 0.05 - time.monotonic()))
-    cpu, opened = process_tree.cpu_seconds(), time.monotonic()
+    cpu, stolen, opened = process_tree.cpu_seconds(), psutil.cpu_times().steal, time.monotonic()
     time.sleep(max(0.0, first + WARM_UP_S + seconds - time.monotonic()))
     load = (process_tree.cpu_seconds() - cpu) / (time.monotonic() - opened)
-    tally = _await_file(launcher, folder / "tally.json", END_LIMIT_S)
+    stolen = psutil.cpu_times().steal - stolen
+    tally = _await_file(launcher, folder / "tally.json", END_LIMIT_S) | {
+        "stolen_percent": 100 * stolen / seconds
+    }
     return tally | {"cpu_percent": 100 * load, "start_s": first - launched} | process_tree.memory()
 
 

@@ -6,6 +6,7 @@ import time
 import tty
 
 import numpy as np
+import psutil
 from harness import Figures, graph_file, running
 
 from support.live import read_events
@@ -24,18 +25,27 @@ GRAPH = """
 def closed_loop(seconds: float = 120) -> Figures:
     device, port = os.openpty()
     tty.setraw(port)
-    arrivals = []
+    arrivals, stolen = [], [psutil.cpu_times().steal]
     with (
         graph_file(GRAPH.replace("PORT", os.ttyname(port))) as graph,
         running(graph, "--arm", "--duration", seconds) as run,
     ):
         while run.popen.poll() is None:
             if select.select([device], [], [], 1)[0]:
-                arrivals += [time.monotonic()] * len(os.read(device, 64))  # LSL's clock, on Linux
+                arrivals.append(time.monotonic())  # LSL's clock, on Linux
+                os.read(device, 1)
+                stolen.append(psutil.cpu_times().steal)
         assert run.finish() == 0, run.output
         stamps = [event["time"] for event in read_events(run.out, "stim")]
     os.close(device)
     os.close(port)
     assert len(stamps) == len(arrivals) > 0
-    p50, p99, longest = np.percentile(1000 * (np.array(arrivals) - stamps), [50, 99, 100])
-    return {"stimulations": len(stamps), "p50_ms": p50, "p99_ms": p99, "max_ms": longest}
+    latencies = 1000 * (np.array(arrivals) - stamps)
+    # Undisturbed: the hypervisor has taken no time from this machine since the stimulation before.
+    return _spread("", latencies) | _spread("undisturbed_", latencies[np.diff(stolen) == 0])
+
+
+def _spread(prefix: str, latencies: np.ndarray) -> Figures:
+    values = np.percentile(latencies, [50, 99, 100]) if len(latencies) else ()
+    names = ("count", "p50_ms", "p99_ms", "max_ms")
+    return {prefix + name: value for name, value in zip(names, (len(latencies), *values), strict=False)}
