@@ -2,8 +2,10 @@
 
 import typer
 
-from .graph_options import Headless, Out, make_plan, shipped_graphs
-from .run import head_start, run_in_terminal
+from ..runtime.graph.finding import shipped_graphs
+from ..runtime.supervisor.template import head_start
+from .graph_options import Headless, Out, make_plan
+from .run import run_in_terminal
 
 
 def demo(out: Out = None, headless: Headless = False) -> None:

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from .. import graphs
-from ..runtime.errors import UserError, hint
+from ..runtime.errors import UserError
+from ..runtime.graph.finding import find_graph
 
 if TYPE_CHECKING:
     from ..runtime.graph.plan import Plan
@@ -34,25 +34,6 @@ def seconds_of(duration: str) -> float:
         return parse_duration(duration)
     except ValueError as error:
         raise UserError(f"--duration: {error}") from None
-
-
-def shipped_graphs() -> dict[str, Path]:
-    return {path.stem: path for path in sorted(Path(graphs.__file__).parent.glob("*.yaml"))}
-
-
-def find_graph(name: str) -> Path:
-    path = Path(name)
-    if name in shipped_graphs() and not path.is_file():
-        return shipped_graphs()[name]
-    try:
-        if path.exists():
-            return path
-        beside = [str(other) for other in path.parent.glob("*.y*ml")]
-    except OSError as error:
-        raise UserError(f"{name}: {error.strerror}") from None
-    raise UserError(
-        f"{name}: there is no such file or shipped graph. {hint(name, [*beside, *shipped_graphs()])}"
-    )
 
 
 def make_plan(graph: str, sets: list[str] | None, variables: list[str] | None, **options: Any) -> "Plan":

@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from .running import ANSWER_TIMEOUT_S, Run, find_run
+from .running import Run, find_run
 
 
 def mark(
@@ -12,5 +12,5 @@ def mark(
 ) -> None:
     """Put a marker into the recording and the event log, now."""
     label = " ".join(words)
-    find_run(run).ask("mark", ANSWER_TIMEOUT_S, label=label)
+    find_run(run).ask("mark", label=label)
     print(f"marked: {label}")

@@ -1,13 +1,13 @@
 """`lslgraph run`"""
 
 import contextlib
-import os
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from ..runtime.supervisor.template import head_start
 from .graph_options import Graph, Headless, Out, Sets, Sim, Vars, make_plan, seconds_of
 
 if TYPE_CHECKING:
@@ -34,14 +34,6 @@ def run(
             graph, sets, variables, sim=sim, offline=offline, arm=arm, headless=headless, duration=seconds
         )
         raise typer.Exit(run_in_terminal(plan, out))
-
-
-def head_start() -> contextlib.AbstractContextManager[None]:
-    """For a live run, before anything slow is imported."""
-    from ..runtime.supervisor.template import ONE_THREAD, early_template
-
-    os.environ.update(ONE_THREAD | dict(os.environ))
-    return early_template()
 
 
 def run_in_terminal(plan: "Plan", out: Path | None) -> int:

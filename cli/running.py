@@ -15,7 +15,6 @@ Run = Annotated[
 ]
 NodeName = Annotated[str, typer.Argument(metavar="NODE", show_default=False)]
 Lab = Annotated[bool, typer.Option("--lab", help="Look at the whole LAN, not only this machine.")]
-ANSWER_TIMEOUT_S = 90.0
 
 
 class NotRunning(UserError):

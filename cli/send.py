@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from .running import ANSWER_TIMEOUT_S, NodeName, Run, find_run
+from .running import NodeName, Run, find_run
 
 
 def send(
@@ -16,7 +16,5 @@ def send(
     run: Run = None,
 ) -> None:
     """Send a running node `pause`, `resume`, or a command of its own such as `arm` or `disarm`."""
-    answer = find_run(run).ask(
-        "send", ANSWER_TIMEOUT_S, node=node, command=command, arguments=arguments or []
-    )
+    answer = find_run(run).ask("send", node=node, command=command, arguments=arguments or [])
     print(answer["text"] or f"{node}: {command} done")

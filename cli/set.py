@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from .running import ANSWER_TIMEOUT_S, Run, find_run
+from .running import Run, find_run
 
 
 def set_(
@@ -13,5 +13,5 @@ def set_(
     run: Run = None,
 ) -> None:
     """Change parameters of one running node, all at the same sample."""
-    find_run(run).ask("set", ANSWER_TIMEOUT_S, assignments=assignments, cwd=str(Path.cwd()))
+    find_run(run).ask("set", assignments=assignments, cwd=str(Path.cwd()))
     print(f"set {' '.join(assignments)}")

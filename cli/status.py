@@ -7,7 +7,7 @@ import typer
 
 from ..runtime.run_folder import RunFolder
 from .columns import print_columns
-from .running import ANSWER_TIMEOUT_S, NotRunning, Run, find_run
+from .running import NotRunning, Run, find_run
 from .status_table import HEADINGS, node_rows
 
 
@@ -16,7 +16,7 @@ def status(
 ) -> None:
     """Show each node's state. With --run, a finished run's final state."""
     try:
-        answer = find_run(run).ask("status", ANSWER_TIMEOUT_S)
+        answer = find_run(run).ask("status")
     except NotRunning:
         if run is None or not RunFolder(run).status.is_file():
             raise

@@ -1,3 +1,4 @@
+format: 1
 name: ad7656
 description: Records the 18-channel sampler, and isolates alpha for neurofeedback.
 nodes:

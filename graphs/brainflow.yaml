@@ -1,3 +1,4 @@
+format: 1
 name: brainflow
 description: Record and filter EEG from an OpenBCI, a Muse or another board that BrainFlow supports.
 vars: {board: cyton, port: /dev/ttyUSB0}

@@ -1,3 +1,4 @@
+format: 1
 name: demo
 description: The closed seizure loop on a simulated subject.
 nodes:

@@ -1,3 +1,4 @@
+format: 1
 name: fpga
 description: Record EEG and markers from the FPGA board, or under --sim from its emulator.
 nodes:

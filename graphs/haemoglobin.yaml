@@ -1,3 +1,4 @@
+format: 1
 name: haemoglobin
 description: Haemoglobin changes on all 16 fNIRS channels. Name the board's port with --var port=NAME.
 vars: {port: /dev/rfcomm0}

@@ -1,3 +1,4 @@
+format: 1
 name: monitoring
 description: Watch the 19 electrodes of the human 10-20 system for seizures, and record everything.
 vars: {baseline: 5 min}

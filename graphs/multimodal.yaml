@@ -1,3 +1,4 @@
+format: 1
 name: multimodal
 description: Record EEG, fNIRS and spikes together, on one clock and into one file.
 vars: {nirs_port: /dev/rfcomm0, spike_port: /dev/rfcomm1}

@@ -1,3 +1,4 @@
+format: 1
 name: neurofeedback
 description: Alpha neurofeedback. The subject watches occipital alpha power, and a reward marks each rise.
 vars: {level: 150}  # alpha power that earns a reward, in microvolts squared; choose it for each subject

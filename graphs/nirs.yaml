@@ -1,3 +1,4 @@
+format: 1
 name: nirs
 description: Records four fNIRS channels and the trigger input. Name the board's port with --var port=NAME.
 vars: {port: /dev/rfcomm0}

@@ -1,3 +1,4 @@
+format: 1
 name: p300
 description: Learn to tell rare target stimuli from the others by their P300, then score each new stimulus.
 vars: {board: cyton, port: /dev/ttyUSB0, markers: stimuli, calibration: 8 min}

@@ -1,3 +1,4 @@
+format: 1
 name: rat
 description: The rat experiment. Three tripolar electrodes at 256 Hz, the classic detector and a dry run.
 vars: {baseline: 5 min}

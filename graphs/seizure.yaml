@@ -1,3 +1,4 @@
+format: 1
 name: seizure
 description: Detect seizures in tripolar EEG from the FPGA board, and decide when to stimulate, as a dry run.
 vars: {baseline: 5 min}

@@ -1,3 +1,4 @@
+format: 1
 name: sorted_spikes
 description: Sorts the Bluetooth transmitter's spikes into units, with their firing rates.
 vars: {port: /dev/rfcomm0}

@@ -1,3 +1,4 @@
+format: 1
 name: spikes
 description: Records spike waveforms from the Bluetooth transmitter.
 vars: {port: /dev/rfcomm0}

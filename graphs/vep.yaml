@@ -1,3 +1,4 @@
+format: 1
 name: vep
 description: Average the response to flashes at 15 posterior sites, with the tripolar Laplacian beside the spline.
 nodes:

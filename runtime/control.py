@@ -20,6 +20,7 @@ from .system import control_address, private_folder
 
 MAX_REQUEST_BYTES = 8 << 20
 HANDSHAKE_TIMEOUT_S = 10.0
+ANSWER_TIMEOUT_S = 90.0
 
 
 @dataclass
@@ -39,7 +40,7 @@ class RunningGraph:
     def is_in(self, folder: Path) -> bool:
         return Path(self.folder) == folder.resolve()
 
-    def ask(self, kind: str, timeout: float | None, **fields: Any) -> Message:
+    def ask(self, kind: str, timeout: float | None = ANSWER_TIMEOUT_S, **fields: Any) -> Message:
         """The supervisor's answer. Its refusal is a UserError."""
         try:
             with Client(self.address) as connection:

@@ -5,6 +5,7 @@ from pathlib import Path
 from .errors import UserError
 from .graph.plan import Plan
 from .manifest import write_manifest
+from .node import Node
 from .outcome import Observer, Outcome
 from .run_folder import RunFolder
 
@@ -21,8 +22,9 @@ class Launch:
             from .lab.remote_host import connect_all
 
             self._hosts = connect_all(plan)
-        earlier_files = RunFolder.files_beside(out)
-        for node in plan.nodes.values():
+        settling = [node for node in plan.nodes.values() if node.node_class.settle is not Node.settle]
+        earlier_files = RunFolder.files_beside(out) if settling else []
+        for node in settling:
             node.params |= node.build().settle(earlier_files)
             node.files = node.build().claimed_files()
         self.folder = RunFolder.create(

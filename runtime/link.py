@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import os
 import queue
 import threading
 from collections.abc import Callable
@@ -60,3 +61,12 @@ class Link:
                 if line.startswith(b'{"kind"') and line.endswith(b"\n"):
                     deliver(json.loads(line))
         deliver(None)
+
+
+def link_to_parent(deliver: Callable[[Message | None], None]) -> Link:
+    """Over the standard streams, which become private so that no print() or input() can disturb them."""
+    reader, writer = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    with open(os.devnull, "rb") as nothing:  # noqa: PTH123
+        os.dup2(nothing.fileno(), 0)
+    os.dup2(2, 1)
+    return Link(reader, writer, deliver)

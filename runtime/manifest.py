@@ -11,6 +11,7 @@ from typing import Any
 
 import yaml
 
+from .graph.format import GRAPH_FORMAT
 from .graph.plan import Plan, PlannedNode
 from .graph.problems import Place
 from .graph.yaml_tree import scalar
@@ -41,7 +42,13 @@ def write_manifest(plan: Plan, folder: RunFolder) -> None:
         elif point.dist:
             versions[point.dist.name] = point.dist.version
     nodes = {name: _resolved(node) for name, node in plan.nodes.items()}
-    graph = {"name": plan.name, "network": plan.network, "journal": plan.journal_seconds, "nodes": nodes}
+    graph = {
+        "format": GRAPH_FORMAT,
+        "name": plan.name,
+        "network": plan.network,
+        "journal": plan.journal_seconds,
+        "nodes": nodes,
+    }
     if plan.hosts:
         graph["hosts"] = {name: host.model_dump() for name, host in plan.hosts.items()}
     heading = (

@@ -6,6 +6,7 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, Field
 
 from ..params import STRICT_KEYS, Duration
 
+GRAPH_FORMAT = 1
 MAX_NODES = 500
 MAX_NAME_LENGTH = 64
 
@@ -73,6 +74,7 @@ class Host(Section):
 
 
 class GraphFile(Section):
+    format: int = Field(1, ge=1, le=GRAPH_FORMAT, description="The version of the file's format.")
     name: Name | None = Field(None, description="Begins each stream's name. The default is the file's name.")
     description: str | None = None
     include: str | list[str] | None = Field(None, description="Files with more nodes, hosts and vars.")

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from ..errors import hint
-from .format import MAX_NODES, GraphFile, Host, NodeSection, Simulation, check_name
+from .format import GRAPH_FORMAT, MAX_NODES, GraphFile, Host, NodeSection, Simulation, check_name
 from .problems import GraphError, Place, Problem
 from .validate import respell, salvage, validate
 from .variables import substitute
@@ -103,6 +103,7 @@ class _Loader:
         root = read_file(path, self._problems)
         if not isinstance(root.value, dict):
             raise GraphError(Problem(root.place, "this is not a graph: it needs the key `nodes:` at its top"))
+        _refuse_later_format(root)
         respell(GraphFile, root, "", self._problems)
         self._files[path.resolve()] = root
         self._note_references(root)
@@ -158,6 +159,14 @@ class _Loader:
                 else:
                     break
         return merged
+
+
+def _refuse_later_format(root: Item) -> None:
+    """At once, since whatever else looks wrong in such a file may be right."""
+    item = root.value.get("format")
+    if item and isinstance(item.value, int) and item.value > GRAPH_FORMAT:
+        message = f"this is format {item.value}, and this lslgraph reads up to {GRAPH_FORMAT}. Upgrade it"
+        raise GraphError(Problem(item.place, message))
 
 
 def _has_mapping(root: Item, key: str) -> bool:

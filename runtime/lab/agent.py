@@ -16,7 +16,7 @@ from pathlib import Path
 
 from ..control import running_graphs
 from ..errors import UserError
-from ..link import Link, Message, json_line
+from ..link import Message, json_line, link_to_parent
 from ..run_folder import RunFolder
 from ..system import detached
 
@@ -86,8 +86,7 @@ def relay(request: Message) -> Message:
 def serve(services: dict[str, Callable[[Message], Message]]) -> None:
     requests: queue.SimpleQueue[Message | None] = queue.SimpleQueue()
     # Not the standard streams themselves: a library that prints must not disturb the link.
-    link = Link(os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb"), requests.put)
-    os.dup2(2, 1)
+    link = link_to_parent(requests.put)
 
     def answer(request: Message) -> None:
         try:

@@ -71,8 +71,8 @@ class LabSupervisor(Supervisor):
         self._bridge.update(self._routes)
         self._orders = {
             "phase": self._phase,
-            "origin": self._origin,
-            "time": None if self._keeps_real_time() else self._stream_time(),
+            "origin": self._course.origin,
+            "time": None if self._course.keeps_real_time() else self._stream_time(),
             "is_leaving": self._leave_by is not None,
             "routes": self._routes,
             "lost": [name for name, host in self._hosts.items() if host.is_lost],

@@ -7,6 +7,7 @@ from typing import Any
 
 from ..graph.plan import PlannedNode
 from ..link import Message
+from ..stream_codec import from_json
 from ..worker.heart import QUIET_INTERVAL_S
 from ..worker.states import FINAL, State
 from .launcher import WorkerProcess
@@ -66,6 +67,10 @@ class Slot:
             self._counts.append((self.heard_at, pulse["samples"]))
             while len(self._counts) > 2 and self.heard_at - self._counts[0][0] > RATE_SPAN_S:
                 self._counts.popleft()
+
+    def take_shapes(self, streams: dict[str, Any]) -> None:
+        self.node.streams = {port: from_json(stream) for port, stream in streams.items()}
+        self.shapes += 1
 
     def overdue(self, now: float) -> str | None:
         """Why the process should be killed, if it should."""

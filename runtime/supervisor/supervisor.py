@@ -16,9 +16,9 @@ from ..link import Message, json_line
 from ..outcome import Observer, Outcome
 from ..run_folder import RunFolder
 from ..stop_signals import on_stop_signal
-from ..stream_codec import from_json
 from ..transport import lsl
 from ..worker.states import State
+from .course import Course
 from .crew import LEAVE_PATIENCE_S, Crew
 from .launcher import WorkerProcess
 from .requests import Requests
@@ -57,7 +57,7 @@ class Supervisor:
         self._requests = Requests(plan, self._every_slot, self._report)
         self._phase = Phase.STARTING
         self._outcome = Outcome()
-        self._origin = 0.0
+        self._course = Course(self._slots, plan)
         self._is_stop_wanted = False
         self._leave_by: float | None = None
         self._waiting_for_end: list[Future[Message]] = []
@@ -118,13 +118,13 @@ class Supervisor:
             elif all(slot.state is State.READY for slot in slots):
                 self._begin(lsl.local_clock())
                 self._enter(Phase.STOPPING if self._is_stop_wanted else Phase.RUNNING)
-        elif self._phase is Phase.RUNNING and (self._is_stop_wanted or self._has_run_its_course()):
+        elif self._phase is Phase.RUNNING and (self._is_stop_wanted or self._course.is_run()):
             self._enter(Phase.STOPPING)
         if self._phase is Phase.STOPPING:
             self._help_drain()
 
     def _begin(self, origin: float) -> None:
-        self._origin, self._crew.run_has_begun = origin, True
+        self._course.origin, self._crew.run_has_begun = origin, True
         self._report({"event": "start", "time": origin})
 
     def _enter(self, phase: Phase) -> None:
@@ -141,28 +141,7 @@ class Supervisor:
 
     def _release(self, slot: Slot) -> None:
         kind = "drain" if self._phase is Phase.STOPPING else "pause" if slot.is_paused else "go"
-        slot.send(kind, origin=self._origin)
-
-    def _has_run_its_course(self) -> bool:
-        flowing: set[str] = set()
-        for name, slot in self._slots.items():
-            is_fed = slot.node.is_source or any(ref.node in flowing for ref in slot.node.inputs.values())
-            if is_fed and not slot.is_final:
-                flowing.add(name)
-        readers = {name for name, slot in self._slots.items() if not slot.node.is_source}
-        if not flowing or (readers and not readers & flowing):
-            return True
-        if self._plan.length is None:
-            return False
-        # A Playback stops by itself, at the exact sample. Only live sources have to be told.
-        playbacks = [
-            slot for slot in self._slots.values() if slot.node.is_playback and slot.state is not State.FAILED
-        ]
-        if any(slot.node.length is not None for slot in playbacks):
-            return all(slot.is_final for slot in playbacks)
-        return lsl.local_clock() - self._origin >= self._plan.length and all(
-            slot.is_final for slot in playbacks
-        )
+        slot.send(kind, origin=self._course.origin)
 
     def _help_drain(self) -> None:
         """Each node stops at the end of its inputs. Those ends have to come from us where a node is gone."""
@@ -210,8 +189,7 @@ class Supervisor:
             case {"kind": "state", "state": state}:
                 self._on_state(slot, State(state))
             case {"kind": "shapes", "streams": streams}:
-                slot.node.streams = {port: from_json(stream) for port, stream in streams.items()}
-                slot.shapes += 1
+                slot.take_shapes(streams)
             case {"kind": "event", "event": event}:
                 self._report({"node": slot.name, **event})
             case {"kind": "dropped", "count": count}:
@@ -269,15 +247,8 @@ class Supervisor:
         """For other threads."""
         self._inbox.put(functools.partial(self._report, event))
 
-    def _keeps_real_time(self) -> bool:
-        return any(slot.node.is_source and slot.node.context.real_time for slot in self._slots.values())
-
     def _stream_time(self) -> float:
-        """Now, as the stamps count it: behind a fast or slow replay that is not the clock."""
-        if self._origin and not self._keeps_real_time():
-            sources = [slot for slot in self._slots.values() if slot.node.is_source]
-            return max(slot.pulse.get("time") or self._origin for slot in sources)
-        return lsl.local_clock()
+        return self._course.stream_time()
 
     def _serve(self, request: Message) -> Message:
         answer: Future[Message] = Future()
@@ -305,12 +276,11 @@ class Supervisor:
             state = "degraded"
         elif self._outcome.failures and state == Phase.STOPPED:
             state = "failed"
-        played = [slot.pulse["played"] for slot in self._slots.values() if "played" in slot.pulse]
         return {
             "graph": self._plan.name,
             "state": state,
             "folder": str(self._folder.path),
-            "played": max(played, default=lsl.local_clock() - self._origin if self._origin else 0.0),
+            "played": self._course.played(),
             "length": self._plan.length,
             "failures": self._outcome.failures,
             "nodes": {name: slot.status() for name, slot in self._every_slot.items()},

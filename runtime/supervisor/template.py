@@ -81,8 +81,9 @@ def take_template() -> Template | None:
 
 
 @contextlib.contextmanager
-def early_template() -> Iterator[None]:
-    """Lets a template do its imports on another core while the graph is read and checked."""
+def head_start() -> Iterator[None]:
+    """For a process that will supervise: a template does its imports on another core meanwhile."""
+    os.environ.update(ONE_THREAD | dict(os.environ))
     if CAN_FORK:
         _started_early.append(Template())
     try:

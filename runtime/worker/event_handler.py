@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import NodeError
-from ..link import Link, Message
+from ..link import Message, link_to_parent
 from ..system import STOP_SIGNALS
 from .roster import Roster
 
@@ -25,15 +25,11 @@ class EventHandler:
         self._questions = itertools.count()
         self._reaper = threading.Thread(target=roster.reap, daemon=True)
         self.messages: queue.SimpleQueue[Message] = queue.SimpleQueue()
-        # The standard streams become private, so that a node's print() or input() cannot disturb them.
-        reader, writer = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
-        os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
-        os.dup2(2, 1)
         for number in STOP_SIGNALS:
             signal.signal(number, signal.SIG_IGN)
         signal.signal(signal.SIGTERM, lambda *_: self.messages.put({"kind": "terminate"}))
         faulthandler.enable()
-        self.link = Link(reader, writer, self._deliver)
+        self.link = link_to_parent(self._deliver)
 
     def _deliver(self, message: Message | None) -> None:
         if message is None:

@@ -4,7 +4,7 @@ import pytest
 import yaml
 from jsonschema import Draft202012Validator
 
-from lslgraph.cli.graph_options import shipped_graphs
+from lslgraph.runtime.graph.finding import shipped_graphs
 from support.live import lslgraph
 
 

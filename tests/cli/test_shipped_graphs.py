@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from lslgraph.cli.graph_options import shipped_graphs
+from lslgraph.runtime.graph.finding import shipped_graphs
 from lslgraph.runtime.graph.planner import plan_graph
 from support.live import load_recording, lslgraph, read_events
 

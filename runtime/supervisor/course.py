@@ -1,0 +1,55 @@
+"""How far a live run has come in stream time, and whether it has come to its end."""
+
+from collections.abc import Mapping
+
+from ..graph.plan import Plan
+from ..transport.lsl import local_clock
+from ..worker.states import State
+from .slot import Slot
+
+
+class Course:
+    def __init__(self, slots: Mapping[str, Slot], plan: Plan) -> None:
+        self._slots, self._plan = slots, plan
+        self._sources = [slot for slot in slots.values() if slot.node.is_source]
+        self.origin = 0.0
+        """When the sources were let go, on the LSL clock."""
+
+    def keeps_real_time(self) -> bool:
+        return any(slot.node.context.real_time for slot in self._sources)
+
+    def stream_time(self) -> float:
+        """Now, as the stamps count it: behind a fast or slow replay that is not the clock."""
+        if self.origin and not self.keeps_real_time():
+            return max(slot.pulse.get("time") or self.origin for slot in self._sources)
+        return local_clock()
+
+    def played(self) -> float:
+        played = [slot.pulse["played"] for slot in self._sources if "played" in slot.pulse]
+        return max(played, default=local_clock() - self.origin if self.origin else 0.0)
+
+    def is_run(self) -> bool:
+        return not self._is_flowing() or self._has_reached_length()
+
+    def _is_flowing(self) -> bool:
+        """A source is still there and, if the graph has readers, so is one that it feeds."""
+        flowing: set[str] = set()
+        for name, slot in self._slots.items():
+            is_fed = slot.node.is_source or any(ref.node in flowing for ref in slot.node.inputs.values())
+            if is_fed and not slot.is_final:
+                flowing.add(name)
+        readers = {name for name, slot in self._slots.items() if not slot.node.is_source}
+        return bool(readers & flowing if readers else flowing)
+
+    def _has_reached_length(self) -> bool:
+        length = self._plan.length
+        if length is None:
+            return False
+        # A Playback stops by itself, at the exact sample. Only live sources have to be told.
+        playbacks = [
+            slot for slot in self._sources if slot.node.is_playback and slot.state is not State.FAILED
+        ]
+        is_due = (
+            any(slot.node.length is not None for slot in playbacks) or local_clock() - self.origin >= length
+        )
+        return is_due and all(slot.is_final for slot in playbacks)
