@@ -15,8 +15,9 @@ from numpy.typing import NDArray
 from .channels import find_columns, standard_unit, unique_labels
 from .errors import RecordingError
 from .recording import Annotation, Break, RecordedChannel, Recording, Samples, unreadable
-from .text_cells import NUMBER, is_comment, legacy_text, open_text, parse_clock, parse_number
+from .text_cells import NUMBER, date_left_out, is_comment, legacy_text, open_text, parse_clock, parse_number
 from .text_clock import ASK, Run, find_runs
+from .text_dates import NewDate, add_days
 from .text_layout import find_layout, read_lines, split_rows
 
 CELLS_PER_BLOCK = 50_000
@@ -105,6 +106,7 @@ class TextRecording(Recording):
         """Builds the index. Returns the stamps, and the markers with their rows."""
         layout, line, empty, first_empty = self._layout, self._layout.lines_before, 0, 0
         stamps, markers = [np.empty(0)], []
+        dates: list[NewDate] = []
         previous = dict.fromkeys(layout.markers, "")
         with open_text(self.path) as file:
             for _ in range(line):
@@ -121,6 +123,10 @@ class TextRecording(Recording):
                     first_empty = first_empty or rows[int(missing.any(axis=1).argmax())].line
                 if layout.time is not None:
                     stamps.append(self._stamps(rows, layout.time))
+                    for number, row in enumerate(rows if layout.time_is_clock else [], self._rows):
+                        date = date_left_out(row.cells[layout.time])
+                        if date and (not dates or date != dates[-1].text):
+                            dates.append(NewDate(number, row.line, date))
                 for (number, row), column in itertools.product(enumerate(rows, self._rows), layout.markers):
                     cell = row.cells[column]
                     # A trigger line holds its code for many samples, and rests at zero.
@@ -141,7 +147,7 @@ class TextRecording(Recording):
             self.notices.append(f"{name} has {empty} empty cells, from line {first_empty}. They play as NaN")
         if self._cut_line:
             self.notices.append(f"{name} is cut off in line {self._cut_line}, which is left out")
-        return np.concatenate(stamps), markers
+        return add_days(self.path, np.concatenate(stamps), dates, self.notices), markers
 
     def _next_rows(self, file: TextIO, line: int) -> tuple[list[_Row], int]:
         """One block of rows, each as wide as the header, and the number of the last line read."""

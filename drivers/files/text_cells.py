@@ -13,6 +13,7 @@ MISSING = frozenset(["", "nan", "na", "n/a", "#n/a", "null", "none"])
 COMMENT_MARKS = ("#", "%", "//")
 NUMBER = re.compile(r"[-+\u2212]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?|[-+]?(?i:inf)")
 CLOCK = re.compile(r"(?:(\d\S*?)[ T]+)?(\d\d?):(\d\d):(\d\d(?:[.,]\d+)?) ?(Z|[-+]\d\d:?\d\d|[AP]M)?")
+ISO_DATE = re.compile(r"\d{4}[-/.]\d\d[-/.]\d\d")
 BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32-le",
     codecs.BOM_UTF32_BE: "utf-32-be",
@@ -69,6 +70,12 @@ def parse_number(cell: str, decimal: str) -> float:
     return float(cell.replace(",", ".").replace("\u2212", "-"))
 
 
+def date_left_out(cell: str) -> str:
+    """The date that `parse_clock` does not count, if there is one."""
+    match = CLOCK.fullmatch(cell)
+    return match[1] if match and match[1] and not ISO_DATE.fullmatch(match[1]) else ""
+
+
 def parse_clock(cell: str) -> float:
     """Seconds. A date that is not ISO is left out, since its day and month cannot be told apart."""
     match = CLOCK.fullmatch(cell)
@@ -79,7 +86,7 @@ def parse_clock(cell: str) -> float:
     if zone in ("AM", "PM"):
         hours, zone = hours % 12 + 12 * (zone == "PM"), ""
     seconds = hours * 3600 + int(minute) * 60 + float(second.replace(",", "."))
-    if re.fullmatch(r"\d{4}[-/.]\d\d[-/.]\d\d", date):
+    if ISO_DATE.fullmatch(date):
         midnight = datetime.fromisoformat(f"{re.sub('[/.]', '-', date)}T00:00{zone}")
         seconds += midnight.replace(tzinfo=midnight.tzinfo or UTC).timestamp()
     return seconds

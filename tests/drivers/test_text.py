@@ -101,3 +101,30 @@ def test_real_exports(name, rate, skipped, columns):
     assert recording.rate == rate
     assert recording.duration == pytest.approx(len(expected) / rate)
     np.testing.assert_array_equal(values(recording), expected)
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "days", "notice"),
+    [
+        ("30/01/2024", "02/02/2024", 3, None),
+        ("1/30/2024", "2/2/2024", 3, None),
+        ("31.12.23", "02.01.24", 2, None),
+        ("2024/2/28", "2024/3/1", 2, None),
+        ("30-Jan-2024", "01-Feb-2024", 2, None),
+        ("01/02/2024", "03/02/2024", 2, "on line 12, and the order of day, month and year is unclear"),
+        ("30-Okt-2024", "31-Okt-2024", 0, "gaps leave out whole days"),
+    ],
+)
+def test_gaps_count_the_days_between_dates(tmp_path, monkeypatch, first, second, days, notice):
+    monkeypatch.setattr(text, "CELLS_PER_BLOCK", 8)
+    rows = [f"{date} 09:00:0{s}.{n},1.5\n" for date, s in [(first, 0), (second, 5)] for n in range(10)]
+    recording = load(tmp_path, "time,Cz\n" + "".join(rows))
+    assert recording.rate == 10
+    assert recording.duration == pytest.approx(days * 86400 + 6, abs=1e-3)
+    assert [notice in said for said in recording.notices] == ([True] if notice else [])
+
+
+def test_a_date_that_goes_back_is_refused(tmp_path):
+    rows = [f"{day}/01/2024 09:00:0{s}.{n},1.5\n" for day, s in [(20, 0), (19, 1)] for n in range(10)]
+    with pytest.raises(RecordingError, match="line 12: time goes back"):
+        load(tmp_path, "time,Cz\n" + "".join(rows))
