@@ -1,8 +1,10 @@
 """Serves an emulator on a pseudo-terminal, which any serial program can open. POSIX only."""
 
 import contextlib
+import errno
 import os
 import select
+import sys
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -14,6 +16,8 @@ def serve(
     bench: Bench, link: Path | None, announce: Callable[[str], None], is_over: Callable[[], bool]
 ) -> None:
     """The bench keeps time by time.monotonic. While it is unplugged there is no port, and no `link` to it."""
+    if sys.platform == "win32":
+        raise OSError(errno.ENOSYS, "Windows has no pseudo-terminals")
     import tty
 
     while not is_over():

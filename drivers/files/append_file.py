@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import sys
 from pathlib import Path
 
 
@@ -37,7 +38,7 @@ class AppendFile:
 
     def sync(self) -> None:
         if not self._synced:
-            os.fsync(self._descriptor)
+            sync_to_disk(self._descriptor)
             self._synced = True
 
     def close(self) -> None:
@@ -45,6 +46,17 @@ class AppendFile:
             self.sync()
         finally:
             os.close(self._descriptor)
+
+
+def sync_to_disk(descriptor: int) -> None:
+    """On macOS, fsync leaves the data in the drive's cache, where a power loss takes it."""
+    if sys.platform == "darwin":
+        import fcntl
+
+        with contextlib.suppress(OSError):  # network file systems refuse it
+            fcntl.fcntl(descriptor, fcntl.F_FULLFSYNC)
+            return
+    os.fsync(descriptor)
 
 
 def _sync_folder(folder: Path) -> None:

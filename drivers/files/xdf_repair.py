@@ -10,6 +10,7 @@ from typing import BinaryIO
 from xml.etree.ElementTree import Element, ParseError
 
 from . import xdf_chunks as chunks
+from .append_file import sync_to_disk
 from .errors import RecordingError
 from .recording import unreadable
 from .xdf_chunks import XdfChunk
@@ -76,7 +77,7 @@ def repair_xdf(path: Path, output: Path, on_progress: OnProgress = lambda done, 
                 with copy:
                     repair = _Copier(path, file, source, copy).run(on_progress)
                     copy.flush()
-                    os.fsync(copy.fileno())
+                    sync_to_disk(copy.fileno())
             except BaseException:
                 output.unlink(missing_ok=True)
                 raise
