@@ -14,15 +14,13 @@ from ...drivers.link import Link, LinkError
 from ...drivers.usb_link import QUIET_S, UsbLink
 from ...runtime import Chunk, NodeError, Output, Stream
 from ..signal.common import Label
-from .instrument import EmulatorSettings, Instrument
+from .instrument import EmulatorSettings, Instrument, UsbId
 
 MAX_BYTES_PER_SECOND = 30_000_000
 SLOW_PACKET_S = 0.1
 STOP_TIMEOUT_S = 3.0
 SILENCE_S = 2.0
 START_LABEL = "acquisition_start"
-
-UsbId = Annotated[int, Field(ge=0, le=0xFFFF)]
 
 
 class Ad7656EmulatorSettings(EmulatorSettings):

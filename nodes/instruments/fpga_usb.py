@@ -23,12 +23,11 @@ from ...runtime.node import Emitted
 from ...runtime.params import STRICT_KEYS
 from ..signal.common import Labels
 from .fpga_detector import OnBoardDetector
-from .instrument import EmulatorSettings, Instrument
+from .instrument import EmulatorSettings, Instrument, UsbId
 
 LONGEST_DRAIN_S = 2.0
 CONFIRMATION_S = 0.5
 CLOCK_TOLERANCE = 0.005
-UsbId = Annotated[int, Field(ge=0, le=0xFFFF)]
 
 
 class Stall(BaseModel):

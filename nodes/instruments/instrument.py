@@ -11,6 +11,8 @@ from ...drivers.link import Link, LinkError
 from ...runtime import Device, DeviceError, Duration, Output
 from ...runtime.params import STRICT_KEYS
 
+UsbId = Annotated[int, Field(ge=0, le=0xFFFF)]
+
 
 class FaultSettings(BaseModel):
     model_config = STRICT_KEYS

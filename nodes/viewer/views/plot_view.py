@@ -13,21 +13,15 @@ from PySide6.QtWidgets import QVBoxLayout, QWidget
 from ....runtime import Chunk, Gap, Stream
 from .. import theme
 from .recent import Array, Recent
+from .units import symbol
 from .view import Settings, View
 
 MOST_GAPS = 100
 SLOW_SPANS = 6
-UNIT_SYMBOLS = {"microvolts": "µV", "micromolar": "µM", "^2": "²"}
 
 
 def colour(number: int) -> str:
     return theme.SERIES[number % len(theme.SERIES)]
-
-
-def symbol(unit: str) -> str:
-    for name, short in UNIT_SYMBOLS.items():
-        unit = unit.replace(name, short)
-    return unit
 
 
 def page_of(count: int, size: int, page: int) -> tuple[range, str]:

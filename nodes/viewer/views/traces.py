@@ -14,19 +14,13 @@ from .timeline import MOST_EVENTS, Event, events_of, paint_axis, paint_markers
 from .trace_history import TraceHistory
 from .trace_raster import paint_columns
 from .trace_scale import FLAT, TraceScale, round_below
+from .units import symbol
 from .view import Settings, View
 
 FIT, ALL = 0, -1
 FITTING_ROW, FONT_SIZE = 14, 11
 TOP, BOTTOM, RIGHT, WIDEST_LABEL = 18, 20, 70, 130
 RESCALE_S = 0.5
-UNITS = {
-    "microvolts": "µV",
-    "microvolts/cm^2": "µV/cm²",
-    "millivolts": "mV",
-    "volts": "V",
-    "micromolar": "µM",
-}
 COLOURS = (theme.ACCENT, theme.SERIES[-1])
 LEFT_ALIGNED = Qt.AlignmentFlag.AlignLeft | Qt.AlignmentFlag.AlignVCenter
 RIGHT_ALIGNED = Qt.AlignmentFlag.AlignRight | Qt.AlignmentFlag.AlignVCenter
@@ -192,9 +186,7 @@ class TraceView(View):
             unit = self.stream.channels[page.start + number].unit
             painter.fillRect(plot.right() + 6, bottom - length, 2, length, QColor(theme.TEXT))
             box = QRect(plot.right() + 12, bottom - length // 2 - 20, RIGHT - 12, 40)
-            painter.drawText(
-                box, LEFT_ALIGNED | Qt.TextFlag.TextWordWrap, f"{size:g} {UNITS.get(unit, unit)}"
-            )
+            painter.drawText(box, LEFT_ALIGNED | Qt.TextFlag.TextWordWrap, f"{size:g} {symbol(unit)}")
             floor = bottom - max(length, 14) - 4
 
 
