@@ -17,7 +17,7 @@ from ...drivers.files.xdf_writer import StreamHeader, XdfWriter
 from ...runtime import Chunk, Node, NodeError
 from ...runtime.context import RUN_EVENTS
 from ...runtime.stream_codec import to_json, to_xml
-from .recording_names import check_placeholders, fill
+from .recording_names import check_placeholders, fill, reserved_on_windows
 
 # Half of the second that is promised, because the next call may come a tick later.
 SYNC_EVERY_S = 0.5
@@ -66,7 +66,11 @@ class Recorder(Node):
 
     def open(self) -> None:
         context = self.context
-        path = context.folder / self.claimed_files()[0]
+        name = self.claimed_files()[0]
+        # Not a refusal, because such a name works on other systems.
+        if not context.restarted and (reserved := reserved_on_windows(name)):
+            self.notice(f"Windows reserves the name '{reserved[0]}'. Rename it to use the file there")
+        path = context.folder / name
         if not path.resolve().is_relative_to(context.folder.resolve()):
             raise NodeError(f"{path} is a link out of the run folder. Choose the folder with --out", "path")
         self._headers = {port: self._header(port) for port in self.input_streams}

@@ -270,3 +270,13 @@ def test_a_full_disk_leaves_whole_chunks(rig, monkeypatch):
     assert rig.path.stat().st_size == size
     end(runner)
     assert values(rig.load()[0]) == [0, 1, 2, 3, 4]
+
+
+@pytest.mark.skipif(os.name == "nt", reason="Windows cannot make these files")
+@pytest.mark.parametrize(
+    "path", ["CON.xdf", "nul/a.xdf", "com1.a.xdf", "a./b.xdf", "a /b.xdf", "control.xdf"]
+)
+def test_a_name_that_windows_reserves_is_recorded_with_a_notice(rig, path):
+    rig.start(path=path).node.close()
+    assert (rig.folder / path).is_file()
+    assert ("Windows reserves" in str(rig.reported)) == (path != "control.xdf")
