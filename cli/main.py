@@ -10,11 +10,11 @@ from ..runtime.errors import UserError
 from . import (
     check,
     demo,
-    doctor,
     emulate,
     export,
     logs,
     mark,
+    new,
     nodes,
     probe,
     repair,
@@ -28,6 +28,7 @@ from . import (
     streams,
     view,
 )
+from .doctor.command import doctor
 from .laplacian_table import laplacian_table
 from .score import score
 from .set import set_
@@ -37,9 +38,10 @@ app = typer.Typer(
 )
 COMMANDS = (
     demo.demo,
+    new.new,
     run.run,
     check.check,
-    doctor.doctor,
+    doctor,
     status.status,
     logs.logs,
     stop.stop,

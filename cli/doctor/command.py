@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from .graph_options import Sets, Vars, make_plan
+from ..graph_options import Sets, Vars, make_plan
 
 OptionalGraph = Annotated[
     str | None, typer.Argument(help="Also check this graph's devices and hosts.", show_default=False)
@@ -13,8 +13,8 @@ OptionalGraph = Annotated[
 
 def doctor(graph: OptionalGraph = None, sets: Sets = None, variables: Vars = None) -> None:
     """Check this machine and, given a graph, its devices, its hosts and the network between them."""
-    from .doctor_hosts import check_graph
-    from .doctor_machine import FAIL, Needs, check_machine
+    from .hosts import check_graph
+    from .machine import FAIL, Needs, check_machine
 
     findings = check_machine(Needs()) if graph is None else check_graph(make_plan(graph, sets, variables))
     failures = 0

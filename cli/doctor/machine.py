@@ -11,16 +11,16 @@ from typing import Literal, NamedTuple
 
 from serial.tools import list_ports
 
-from ..drivers.link import LinkError
-from ..drivers.serial_port import NOT_ALLOWED, ports_present
-from ..drivers.usb_devices import claim_device, load_libusb
-from ..nodes.viewer.display import why_no_window
-from ..runtime.errors import UserError
-from ..runtime.transport.lsl_config import BASE_PORT, settings
+from ...drivers.link import LinkError
+from ...drivers.serial_port import NOT_ALLOWED, ports_present
+from ...drivers.usb_devices import claim_device, load_libusb
+from ...nodes.viewer.display import why_no_window
+from ...runtime.errors import UserError
+from ...runtime.transport.lsl_config import BASE_PORT, settings
 
 OK, NOTE, FAIL = "ok", "note", "FAIL"
 # A process of its own, as liblsl takes one configuration for life, and may fail to load or hang.
-ROUND_TRIP = "from lslgraph.cli.doctor_beacon import round_trip; round_trip()"
+ROUND_TRIP = "from lslgraph.cli.doctor.beacon import round_trip; round_trip()"
 ROUND_TRIP_TIMEOUT_S = 60
 
 

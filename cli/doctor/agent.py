@@ -2,10 +2,10 @@
 
 from concurrent.futures import ThreadPoolExecutor
 
-from ..runtime.lab import agent
-from ..runtime.link import Message
-from .doctor_firewall import input_chains
-from .doctor_machine import Needs, check_machine, port_range
+from ...runtime.lab import agent
+from ...runtime.link import Message
+from .firewall import input_chains
+from .machine import Needs, check_machine, port_range
 
 
 class Examiner:
@@ -15,8 +15,8 @@ class Examiner:
         return {"findings": list(check_machine(Needs(*request["needs"])))}
 
     def open(self, request: Message) -> Message:
-        from ..runtime.transport import lsl
-        from .doctor_beacon import Beacon
+        from ...runtime.transport import lsl
+        from .beacon import Beacon
 
         lsl.configure("lab", request["outlets"], request["peers"])
         ports = port_range("lab", request["outlets"])
@@ -25,7 +25,7 @@ class Examiner:
         return self._beacon.card | firewall
 
     def reach(self, request: Message) -> Message:
-        from .doctor_beacon import is_discovered, knock, read
+        from .beacon import is_discovered, knock, read
 
         host, card, caller = request["host"], request["card"], self._beacon.card["name"]
         # A knock goes before and after, as one datagram may be lost.

@@ -9,10 +9,10 @@ from uuid import uuid4
 
 import numpy as np
 
-from ..runtime.chunk import Chunk
-from ..runtime.link import Message
-from ..runtime.stream import Stream
-from ..runtime.transport import lsl
+from ...runtime.chunk import Chunk
+from ...runtime.link import Message
+from ...runtime.stream import Stream
+from ...runtime.transport import lsl
 
 SHAPE = Stream.signal(["beacon"], 0.0, type="Test")
 PATIENCE_S = 4.0

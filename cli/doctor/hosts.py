@@ -7,16 +7,16 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from typing import Any
 
-from ..drivers.ad7656 import protocol as ad7656
-from ..drivers.fpga import protocol as fpga
-from ..runtime.graph.plan import Plan
-from ..runtime.lab.ssh import Connection, HostError
-from ..runtime.link import Message
-from .doctor_agent import Examiner
-from .doctor_firewall import rules
-from .doctor_machine import FAIL, NOTE, OK, Finding, Needs
+from ...drivers.ad7656 import protocol as ad7656
+from ...drivers.fpga import protocol as fpga
+from ...runtime.graph.plan import Plan
+from ...runtime.lab.ssh import Connection, HostError
+from ...runtime.link import Message
+from .agent import Examiner
+from .firewall import rules
+from .machine import FAIL, NOTE, OK, Finding, Needs
 
-AGENT = "lslgraph.cli.doctor_agent"
+AGENT = "lslgraph.cli.doctor.agent"
 ANSWER_TIMEOUT_S = 120.0
 USB_PROTOCOLS = {"fpga_usb": fpga, "ad7656_usb": ad7656}
 NEED_A_PORT, MAY_HAVE_A_PORT = ("nirs_serial", "spike_bluetooth"), ("stimulator", "brainflow")

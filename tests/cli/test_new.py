@@ -1,0 +1,73 @@
+import json
+import subprocess
+import sys
+import tomllib
+
+import pytest
+import yaml
+from jsonschema import Draft202012Validator
+
+from support.live import load_recording, lslgraph
+
+
+def succeed(folder, *arguments):
+    result = lslgraph(*arguments, cwd=folder)
+    assert result.returncode == 0, result.stderr
+
+
+def run_offline(folder, graph):
+    succeed(folder, "run", graph, "--offline", "--headless", "--duration", 1)
+    (run,) = (folder / "runs").iterdir()
+    return load_recording(run)
+
+
+def use_type(folder, node_type):
+    nodes = {
+        "eeg": {"type": "sim_eeg"},
+        "smooth": {"type": node_type, "input": "eeg"},
+        "recorder": {"type": "recorder", "input": "all"},
+    }
+    (folder / "uses.yaml").write_text(yaml.safe_dump({"nodes": nodes}))
+    assert len(run_offline(folder, "uses.yaml")["smooth"]["time_stamps"])
+
+
+def test_a_new_graph_fits_its_schema_and_runs(tmp_path):
+    succeed(tmp_path, "new", "graph", "first")
+    schema = json.loads((tmp_path / "graph.schema.json").read_text())
+    Draft202012Validator(schema).validate(yaml.safe_load((tmp_path / "first.yaml").read_text()))
+    assert len(run_offline(tmp_path, "first.yaml")["filtered"]["time_stamps"])
+
+
+def test_a_new_node_passes_its_test_and_runs(tmp_path):
+    succeed(tmp_path, "new", "node", "my_smoother")
+    result = subprocess.run([sys.executable, "-m", "pytest"], cwd=tmp_path, capture_output=True, text=True)
+    assert result.returncode == 0, result.stdout
+    use_type(tmp_path, "my_smoother.py:MySmoother")
+
+
+def test_a_new_plugin_offers_its_type(tmp_path, monkeypatch):
+    succeed(tmp_path, "new", "plugin", "my_smoother")
+    project = tomllib.loads((tmp_path / "my_smoother/pyproject.toml").read_text())["project"]
+    # The metadata that pip would write. `make install-check` does it with pip.
+    info = tmp_path / "my_smoother/src/my_smoother-0.1.0.dist-info"
+    info.mkdir()
+    (info / "METADATA").write_text("Name: my_smoother\nVersion: 0.1.0\n")
+    target = project["entry-points"]["lslgraph.nodes"]["my_smoother"]
+    (info / "entry_points.txt").write_text(f"[lslgraph.nodes]\nmy_smoother = {target}\n")
+    monkeypatch.setenv("PYTHONPATH", str(info.parent))
+    use_type(tmp_path, "my_smoother")
+
+
+@pytest.mark.parametrize("name", ["class", "none", "a/b", "filter", "numpy", "signal", "aux", "taken"])
+def test_a_refusal_writes_nothing(tmp_path, name):
+    (tmp_path / "test_taken.py").write_text("mine")
+    result = lslgraph("new", "node", name, cwd=tmp_path)
+    assert result.returncode == 2
+    assert name in result.stderr
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]
+
+
+def test_an_existing_schema_is_kept(tmp_path):
+    (tmp_path / "graph.schema.json").write_text("{}")
+    succeed(tmp_path, "new", "graph", "second")
+    assert (tmp_path / "graph.schema.json").read_text() == "{}"
