@@ -5,7 +5,7 @@ else
 BIN := .venv/bin
 endif
 
-.PHONY: demo test lint verilog synth firmware chaos screenshot bench bench-restart bench-instruments bench-viewer bench-files clean
+.PHONY: demo test lint install-check verilog synth firmware soak chaos screenshot bench bench-restart bench-instruments bench-viewer bench-files clean
 
 demo: .venv/run.installed
 	$(BIN)/lslgraph demo
@@ -19,6 +19,9 @@ lint: .venv/test.installed .venv/lint.installed
 	$(BIN)/basedpyright
 	$(BIN)/lint-imports
 
+install-check: .venv/pyvenv.cfg
+	$(BIN)/python .ci/install_check.py
+
 verilog: .venv/hdl.installed
 	$(BIN)/python -m lslgraph.hdl.verilog $(CHANNELS)
 
@@ -27,6 +30,9 @@ synth: .venv/synth.installed
 
 firmware: .venv/run.installed
 	$(BIN)/python -m lslgraph.hdl.firmware
+
+soak: .venv/test.installed
+	PYTHONPATH=tests $(BIN)/python benchmarks/soak.py
 
 chaos: .venv/test.installed
 	PYTHONPATH=tests $(BIN)/python benchmarks/chaos.py "$(RECORDING)"
