@@ -32,6 +32,17 @@ def own_process_group() -> dict[str, Any]:
     return {"process_group": 0}
 
 
+def without_redirector(command: list[str], environment: dict[str, str]) -> tuple[list[str], dict[str, str]]:
+    """The same Python command, such that the process we start is the interpreter itself.
+
+    On Windows a virtual environment's python.exe only starts the real one, which has another process id.
+    """
+    base: str = getattr(sys, "_base_executable", sys.executable)
+    if sys.platform == "win32" and command[0] == sys.executable != base:
+        return [base, *command[1:]], environment | {"__PYVENV_LAUNCHER__": sys.executable}
+    return command, environment
+
+
 @contextlib.contextmanager
 def adopting_orphans() -> Iterator[None]:
     """Linux only: a descendant whose parent exits meanwhile becomes our child. Raises OSError."""

@@ -10,7 +10,7 @@ import psutil
 
 from ..link import Link, Message
 from ..run_folder import RunFolder
-from ..system import own_process_group
+from ..system import own_process_group, without_redirector
 from ..worker.roster import Roster
 from .template import WORKER_COMMAND, Template, take_template, worker_environment
 
@@ -26,12 +26,13 @@ class WorkerProcess:
                 pid, stdin, stdout = forked
                 self._process = psutil.Process(pid)
             else:
+                command, environment = without_redirector(list(WORKER_COMMAND), worker_environment())
                 self._process = psutil.Popen(
-                    [*WORKER_COMMAND, str(roster.folder)],
+                    [*command, str(roster.folder)],
                     stdin=subprocess.PIPE,
                     stdout=subprocess.PIPE,
                     stderr=log,
-                    env=worker_environment(),
+                    env=environment,
                     **own_process_group(),
                 )
                 stdin, stdout = self._process.stdin, self._process.stdout

@@ -20,7 +20,8 @@ class Roster:
             (self.folder / str(pid)).write_text(repr(created))
 
     def remove(self, pid: int) -> None:
-        (self.folder / str(pid)).unlink(missing_ok=True)
+        with contextlib.suppress(OSError):  # Windows refuses while another process has the file open
+            (self.folder / str(pid)).unlink()
 
     def reap(self) -> None:
         deadline = time.monotonic() + REAP_AFTER_S
