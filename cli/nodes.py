@@ -3,12 +3,16 @@
 import inspect
 import json
 import textwrap
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 import typer
 
 from .columns import print_columns
+
+if TYPE_CHECKING:
+    from ..runtime import Node
 
 TYPE_WORDS = {"string": "text", "boolean": "true or false", "object": "mapping"}
 BOUNDS = {"minimum": ">=", "exclusiveMinimum": ">", "maximum": "<=", "exclusiveMaximum": "<"}
@@ -18,8 +22,7 @@ def nodes(
     type_name: Annotated[str | None, typer.Argument(metavar="[TYPE]", show_default=False)] = None,
 ) -> None:
     """List the node types, or describe one: its ports, parameters and commands."""
-    from ..runtime.commands import commands_of, usage
-    from ..runtime.reference import loadable_types, params_schema, summary
+    from ..runtime.reference import loadable_types, summary
     from ..runtime.registry import load_class, locate
 
     if type_name is None:
@@ -27,24 +30,57 @@ def nodes(
         return
     node_class = load_class(locate(type_name, Path.cwd()))
     print(f"{type_name}\n\n{inspect.cleandoc(node_class.__doc__ or '')}\n")
-    for title, ports in (("Inputs", node_class.inputs), ("Outputs", node_class.outputs)):
-        listed = [f"{'a list' if port == '*' else port} ({kind})" for port, kind in ports.items()]
-        print(f"{title}: {', '.join(listed) or 'none'}")
-    schema = params_schema(node_class)
-    if schema["properties"]:
+    print(f"Inputs: {ports_text(node_class.inputs)}\nOutputs: {ports_text(node_class.outputs)}")
+    if parameters := parameters_of(node_class):
         print("\nParameters (* can be set during a run):")
-    for name, field in schema["properties"].items():
-        star = "*" if node_class.adjustable is None or name in node_class.adjustable else ""
-        default = (
-            "required"
-            if name in schema.get("required", ())
-            else f"default {json.dumps(field.get('default'))}"
-        )
-        _print_entry(f"{name}{star}: {_type_of(field)}; {default}", field.get("description", ""))
-    if commands := commands_of(node_class):
+    for name, kind, default, adjustable, description in parameters:
+        value = "required" if default is None else f"default {default}"
+        _print_entry(f"{name}{'*' if adjustable else ''}: {kind}; {value}", description)
+    if commands := command_help(node_class):
         print("\nCommands:")
-    for name, method in commands.items():
-        _print_entry(usage(name, method), " ".join((method.__doc__ or "").split()))
+    for call, description in commands.items():
+        _print_entry(call, description)
+
+
+class Parameter(NamedTuple):
+    name: str
+    type: str
+    default: str | None
+    """As JSON, or None if the parameter is required."""
+    adjustable: bool
+    description: str
+
+
+def ports_text(ports: Mapping[str, str]) -> str:
+    return (
+        ", ".join(f"{'a list' if port == '*' else port} ({kind})" for port, kind in ports.items()) or "none"
+    )
+
+
+def parameters_of(node_class: "type[Node]") -> list[Parameter]:
+    from ..runtime.reference import params_schema
+
+    schema = params_schema(node_class)
+    return [
+        Parameter(
+            name,
+            _type_of(field),
+            None if name in schema.get("required", ()) else json.dumps(field.get("default")),
+            node_class.adjustable is None or name in node_class.adjustable,
+            field.get("description", ""),
+        )
+        for name, field in schema["properties"].items()
+    ]
+
+
+def command_help(node_class: "type[Node]") -> dict[str, str]:
+    """What each command does, by its usage line."""
+    from ..runtime.commands import commands_of, usage
+
+    return {
+        usage(name, method): " ".join((method.__doc__ or "").split())
+        for name, method in commands_of(node_class).items()
+    }
 
 
 def _print_entry(heading: str, text: str) -> None:

@@ -1,0 +1,53 @@
+"""Writes docs/nodes.md from the built-in node types: `python docs/node_reference.py`."""
+
+import inspect
+from collections.abc import Sequence
+from importlib.metadata import distribution
+from pathlib import Path
+
+from lslgraph.cli.nodes import command_help, parameters_of, ports_text
+from lslgraph.runtime import Node
+from lslgraph.runtime.reference import summary
+from lslgraph.runtime.registry import load_class
+
+PAGE = Path(__file__).with_name("nodes.md")
+INTRODUCTION = """<!-- Written by `python docs/node_reference.py`. Change the nodes' code, not this page. -->
+# Nodes
+
+`lslgraph nodes TYPE` prints the same, for plug-ins too. A node's first output is its main one. An adjustable
+parameter can be [set during a run](running.md#acting-on-a-running-graph)."""
+
+
+def reference() -> str:
+    points = distribution("lslgraph").entry_points.select(group="lslgraph.nodes")
+    types = dict(sorted((point.name, load_class(point.value)) for point in points))
+    index = table(["Type", "Does"], [[f"[`{name}`](#{name})", summary(node)] for name, node in types.items()])
+    return "\n\n".join([INTRODUCTION, index, *(section(*item) for item in types.items())]) + "\n"
+
+
+def section(name: str, node: type[Node]) -> str:
+    parts = [
+        f"## `{name}`",
+        inspect.cleandoc(node.__doc__ or ""),
+        f"Inputs: {ports_text(node.inputs)}. Outputs: {ports_text(node.outputs)}.",
+    ]
+    if parameters := parameters_of(node):
+        rows = [
+            [f"`{key}`", kind, f"`{default}`" if default else "required", "yes" if adjustable else "", text]
+            for key, kind, default, adjustable, text in parameters
+        ]
+        parts.append(table(["Parameter", "Type", "Default", "Adjustable", "Meaning"], rows))
+    if commands := command_help(node):
+        parts.append(table(["Command", "Does"], [[f"`{call}`", text] for call, text in commands.items()]))
+    return "\n\n".join(parts)
+
+
+def table(head: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
+    def line(cells: Sequence[str]) -> str:
+        return "| " + " | ".join(" ".join(cell.split()).replace("|", r"\|") for cell in cells) + " |"
+
+    return "\n".join([line(head), "|---" * len(head) + "|", *map(line, rows)])
+
+
+if __name__ == "__main__":
+    PAGE.write_text(reference(), encoding="utf-8", newline="\n")
