@@ -120,7 +120,9 @@ class ControlServer:
             connection.send_bytes(json_line(self._serve(request)).encode())
 
     def close(self) -> None:
-        self._entry.unlink(missing_ok=True)
+        # Windows refuses while a command is reading it. `running_graphs` removes it once we have gone.
+        with contextlib.suppress(OSError):
+            self._entry.unlink()
         with contextlib.suppress(OSError):
             self._listener.close()
         for thread in self._answering:
