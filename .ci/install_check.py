@@ -42,10 +42,11 @@ def record(scripts: Path, *arguments: str | Path) -> None:
     print(f"ok  {label}", flush=True)
 
 
-def install(folder: Path, source: str | Path) -> Path:
+def install(folder: Path, url: str) -> Path:
     call(folder.parent, sys.executable, "-m", "venv", folder)
     scripts = folder / ("Scripts" if sys.platform == "win32" else "bin")
-    call(folder, scripts / "python", "-m", "pip", "install", "--no-compile", source)
+    # One shipped graph needs the extra, even with --sim.
+    call(folder, scripts / "python", "-m", "pip", "install", "--no-compile", f"lslgraph[brainflow] @ {url}")
     return scripts
 
 
@@ -53,7 +54,7 @@ def from_wheel(root: Path) -> Path:
     call(root, "git", "clone", CHECKOUT, "source")
     call(root, sys.executable, "-m", "pip", "wheel", "--no-deps", root / "source")
     (wheel,) = root.glob("*.whl")
-    return install(root / "wheel", wheel)
+    return install(root / "wheel", wheel.as_uri())
 
 
 def use_plugin(root: Path, scripts: Path) -> None:
