@@ -39,7 +39,9 @@ def anchors(page):
 
 
 def commands(lines):
-    return [shlex.split(line, comments=True)[1:] for line in lines if line.startswith("lslgraph ")]
+    # `lslgraph link` is a type of LSL stream.
+    lines = [line for line in lines if line.startswith("lslgraph ") and line != "lslgraph link"]
+    return [shlex.split(line, comments=True)[1:] for line in lines]
 
 
 def shell_commands(page):
@@ -105,7 +107,8 @@ def completed(text):
     graph = yaml.safe_load(text)
     if "params" in graph:
         recorder = {"type": "recorder", "input": "eeg"}
-        graph = {"node": graph | ({"type": "fpga_usb"} if "emulator" in graph["params"] else recorder)}
+        device = {"type": "ad7656_usb" if "clock_error" in text else "fpga_usb"}
+        graph = {"node": graph | (device if "emulator" in graph["params"] else recorder)}
     if "nodes" not in graph:
         graph = {"nodes": graph}
     graph.setdefault("vars", {"subject": "01"})
