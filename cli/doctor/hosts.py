@@ -34,7 +34,7 @@ class Machine:
 
     def ask(self, kind: str, **fields: Any) -> Message:
         if isinstance(self.examiner, Connection):
-            return self.examiner.call(kind, **fields)
+            return self.examiner.call(kind, ANSWER_TIMEOUT_S, **fields)
         return getattr(self.examiner, kind)(fields)
 
     def address_for(self, other: "Machine") -> str:
