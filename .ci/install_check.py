@@ -45,8 +45,8 @@ def record(scripts: Path, *arguments: str | Path) -> None:
 def install(folder: Path, url: str) -> Path:
     call(folder.parent, sys.executable, "-m", "venv", folder)
     scripts = folder / ("Scripts" if sys.platform == "win32" else "bin")
-    # One shipped graph needs the extra, even with --sim.
-    call(folder, scripts / "python", "-m", "pip", "install", "--no-compile", f"lslgraph[brainflow] @ {url}")
+    # One graph needs BrainFlow even with --sim. Older pip refuses an extra on a git+file URL.
+    call(folder, scripts / "python", "-m", "pip", "install", "--no-compile", url, "brainflow")
     return scripts
 
 
