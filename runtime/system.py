@@ -5,9 +5,10 @@ import os
 import signal
 import subprocess
 import sys
+import sysconfig
 import tempfile
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -18,6 +19,7 @@ STOP_SIGNALS = [
 ]
 # Windows cannot fork, and on macOS a copy may crash in the system's frameworks.
 CAN_FORK = sys.platform == "linux"
+KEEPS_MEMORY_ORDER = sysconfig.get_platform().endswith(("x86_64", "amd64", "i686"))
 PR_SET_CHILD_SUBREAPER, PR_GET_CHILD_SUBREAPER = 36, 37
 _adopting = threading.Lock()
 
@@ -75,6 +77,18 @@ def allocate(file: BinaryIO, size: int) -> None:
         os.posix_fallocate(file.fileno(), 0, size)
     else:
         file.truncate(size)
+
+
+def _lock_and_unlock() -> None:
+    lock = threading.Lock()
+    for _ in range(2):  # a release that is followed by an acquisition orders all before it and all after
+        lock.acquire()
+        lock.release()
+
+
+fence: Callable[[], object] = tuple if KEEPS_MEMORY_ORDER else _lock_and_unlock
+"""A memory barrier, for cores such as ARM's that see each other's writes out of order. Elsewhere it is
+the quickest call that does nothing."""
 
 
 def keep_freed_memory() -> None:

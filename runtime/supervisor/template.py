@@ -46,6 +46,7 @@ class Template:
 
     def fork(self, roster: Path, log: IO[bytes]) -> tuple[int, IO[bytes], IO[bytes]] | None:
         """A new child of ours: its id, standard input and standard output."""
+        assert sys.platform == "linux"
         (their_input, stdin), (stdout, their_output) = os.pipe(), os.pipe()
         try:
             with adopting_orphans():

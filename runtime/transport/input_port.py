@@ -5,6 +5,7 @@ from enum import Enum
 from pathlib import Path
 
 from ..chunk import Chunk, Gap
+from ..system import fence
 from .bookmark import Bookmark, Position
 from .journal import GAP_COUNT, HEAD, MAX_GAPS, STATE, Journal, JournalState, journal_path
 from .live_feed import LiveFeed
@@ -93,7 +94,10 @@ class InputPort:
         """For anything but live samples that follow straight on."""
         journal, position = self.journal, self.position
         # In this order: the writer closes after its last sample, and notes a gap before the next one.
-        state, limit = journal.state, journal.head
+        state = journal.state
+        fence()
+        limit = journal.head
+        fence()
         if position.gaps < journal.gap_count:
             noted = journal.gap(position.gaps)
             if noted is None:

@@ -17,6 +17,7 @@ from ..chunk import Chunk, Gap
 from ..errors import NodeError
 from ..stream import Stream
 from ..stream_codec import from_json, to_json
+from ..system import fence
 from .ring import create_file, map_file, ring_read, ring_write
 
 MAX_BYTES = 512 << 20
@@ -131,9 +132,11 @@ class Journal:
         self._map[COUNTER_BYTES:HEADER_BYTES] = (
             json.dumps(address).encode().ljust(HEADER_BYTES - COUNTER_BYTES)
         )
+        fence()
         self.counters[GENERATION] += 1
 
     def close(self, state: JournalState) -> None:
+        fence()
         self.counters[STATE] = state
 
     def append(self, chunk: Chunk) -> None:
@@ -143,6 +146,7 @@ class Journal:
         end = head + len(chunk.times)
         if end > counters[RESERVED]:
             counters[RESERVED] = end
+        fence()
         rows = self._append_text(chunk) if self._is_events else chunk.data
         row = head % self.capacity
         if end - head == 1 and rows.dtype is self._rows.dtype:
@@ -153,6 +157,7 @@ class Journal:
         else:
             ring_write(self._rows, head, rows)
             ring_write(self._times, head, chunk.times)
+        fence()
         counters[HEAD] = end
 
     def _append_text(self, chunk: Chunk) -> NDArray[np.int64]:
@@ -162,21 +167,25 @@ class Journal:
             if len(text) > TEXT_BYTES // 4:
                 raise NodeError(f"an event of {len(text)} bytes is over the limit of {TEXT_BYTES // 4}")
             self.counters[TEXT_RESERVED] = start + len(text)
+            fence()
             ring_write(self._text, start, np.frombuffer(text, np.uint8))
             spans.append((start, start + len(text)))
         return np.array(spans, np.int64)
 
     def append_gap(self, gap: Gap) -> None:
         self._gaps[self.gap_count % MAX_GAPS] = self.head, gap.start, gap.end
+        fence()
         self.counters[GAP_COUNT] += 1
 
     def gap(self, number: int) -> tuple[int, Gap] | None:
         """A gap and the index of the sample after it, or None if it has been overwritten."""
+        fence()
         index, start, end = self._gaps[number % MAX_GAPS].tolist()
         return (int(index), Gap(start, end)) if number > self.gap_count - MAX_GAPS else None
 
     def oldest(self) -> int:
         """The lowest index that can still be read."""
+        fence()
         oldest = max(self.first, self.counters[RESERVED] - self.capacity)
         text_from = self.counters[TEXT_RESERVED] - TEXT_BYTES
         if text_from > 0:
@@ -188,6 +197,7 @@ class Journal:
         return self._times.item(index % self.capacity)
 
     def stamps(self, start: int, stop: int) -> NDArray[np.float64]:
+        fence()
         return ring_read(self._times, start, stop - start)
 
     def read(self, start: int, stop: int) -> Chunk | None:

@@ -12,7 +12,6 @@ from ..run_folder import RunFolder
 from ..system import keep_freed_memory
 from .assignment import Assignment
 from .event_handler import EventHandler
-from .forking import serve_forks
 from .roster import Roster
 
 
@@ -44,7 +43,14 @@ def work(events: EventHandler) -> int:
 
 
 if __name__ == "__main__":
-    handler = EventHandler(Roster(Path(sys.argv[1]) if sys.argv[1:] else serve_forks()))
+    if sys.argv[1:]:
+        roster = Path(sys.argv[1])
+    else:
+        assert sys.platform == "linux"
+        from .forking import serve_forks
+
+        roster = serve_forks()
+    handler = EventHandler(Roster(roster))
     status = work(handler)
     handler.close()
     # Not sys.exit: a thread that a node or a library has left behind must not keep the process alive.

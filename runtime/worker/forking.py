@@ -6,6 +6,8 @@ import socket
 import sys
 from pathlib import Path
 
+assert sys.platform == "linux"
+
 MAX_REQUEST_BYTES = 1 << 16
 
 

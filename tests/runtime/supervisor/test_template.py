@@ -1,5 +1,8 @@
 """Workers are forked from a template, and must not depend on it."""
 
+import subprocess
+import sys
+
 import pytest
 
 from lslgraph.runtime.system import CAN_FORK
@@ -31,6 +34,13 @@ def test_nodes_are_restarted_without_the_template(tmp_path, start, fault):
     streams = load_recording(run.out)
     assert streams["sum"]["time_series"].tolist() == streams["source"]["time_series"].cumsum(0).tolist()
     wait_for(lambda: all(map(is_gone, run.children())), "every process to end")
+
+
+def test_a_graph_runs_on_new_interpreters_as_it_must_on_other_systems(tmp_path):
+    program = "import lslgraph.runtime.system as s; s.CAN_FORK = False; import lslgraph.cli.__main__"
+    arguments = ["run", user_graph(tmp_path, GRAPH), "--duration", "1", "--out", tmp_path / "out"]
+    subprocess.run([sys.executable, "-c", program, *arguments], check=True)
+    assert load_recording(tmp_path / "out")["sum"]["time_series"][-1, 0] == sum(range(100))
 
 
 def test_forked_workers_draw_different_random_numbers(tmp_path):
