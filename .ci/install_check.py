@@ -1,6 +1,6 @@
 """Install from a wheel and from a git URL into clean environments, and use each as a new user would.
 
-Both are made from the last commit, so that no stray file in the checkout can hide a missing one.
+Both are made from a fresh commit of the tree, so that no ignored file can hide a missing one.
 """
 
 import os
@@ -50,8 +50,19 @@ def install(folder: Path, url: str) -> Path:
     return scripts
 
 
-def from_wheel(root: Path) -> Path:
-    call(root, "git", "clone", CHECKOUT, "source")
+def commit_tree(root: Path) -> Path:
+    """The tree need not be a repository itself."""
+    call(root, "git", "init", "--bare", "repository")
+    git = "git", f"--git-dir={root / 'repository'}", f"--work-tree={CHECKOUT}"
+    call(CHECKOUT, *git, "add", "--all")
+    call(
+        CHECKOUT, *git, "-c", "user.name=check", "-c", "user.email=", "commit", "--no-gpg-sign", "-m", "tree"
+    )
+    return root / "repository"
+
+
+def from_wheel(root: Path, repository: Path) -> Path:
+    call(root, "git", "clone", repository, "source")
     call(root, sys.executable, "-m", "pip", "wheel", "--no-deps", root / "source")
     (wheel,) = root.glob("*.whl")
     return install(root / "wheel", wheel.as_uri())
@@ -67,8 +78,9 @@ def use_plugin(root: Path, scripts: Path) -> None:
 def main() -> None:
     with tempfile.TemporaryDirectory() as temporary, ThreadPoolExecutor(4) as pool:
         root = Path(temporary)
-        wheel = pool.submit(from_wheel, root)
-        git = pool.submit(install, root / "git", f"git+{CHECKOUT.as_uri()}")
+        repository = commit_tree(root)
+        wheel = pool.submit(from_wheel, root, repository)
+        git = pool.submit(install, root / "git", f"git+{repository.as_uri()}")
         installs = wheel.result(), git.result()
         # The demos go first, as they mostly wait and the rest can run meanwhile.
         jobs = [pool.submit(record, scripts, "demo") for scripts in installs]

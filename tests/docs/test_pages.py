@@ -5,13 +5,16 @@ import re
 import runpy
 import shlex
 from pathlib import Path
+from unittest.mock import Mock
 
 import pytest
 import typer.main
 import yaml
 
 from lslgraph.cli.main import app
-from lslgraph.runtime.script import load_graph
+from lslgraph.runtime.graph.plan import RunOptions
+from lslgraph.runtime.graph.planner import plan_graph
+from lslgraph.runtime.launch import Launch
 from support.live import labels, load_recording, lslgraph, write
 
 ROOT = Path(__file__).parents[2]
@@ -131,8 +134,12 @@ def completed(text):
 
 
 @pytest.mark.parametrize("text", list(examples()))
-def test_graphs_are_valid(text):
-    load_graph(write(Path("example.yaml"), completed(text)), sim=True)
+def test_graphs_are_valid_and_run(text):
+    graph = write(Path("example.yaml"), completed(text))
+    assert plan_graph(graph, RunOptions(sim=True)).nodes
+    if "lsl_input" not in text:  # which needs another program's stream
+        plan = plan_graph(graph, RunOptions(sim=True, offline=True, duration=2))
+        assert Launch(plan, None).run(Mock()).failures == []
 
 
 def test_the_readmes_commands_run():
