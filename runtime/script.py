@@ -139,7 +139,7 @@ class Run:
 
     def stop(self) -> None:
         """Stop the sources, and return when the recording is closed. Raises RunFailed."""
-        self._process.link.close()
+        self._process.link.send("stop")
         self.wait()
 
     def __enter__(self) -> Self:
@@ -205,6 +205,7 @@ class _Process:
             return message
 
     def end(self) -> None:
+        self.link.send("stop")  # closing is not enough if the script has forked, and a copy has the pipe
         self.link.close()
         self._popen.wait()
 

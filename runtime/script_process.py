@@ -1,4 +1,4 @@
-"""Checks or runs a graph for script.py, and stops the run when the script closes the pipe or dies.
+"""Checks or runs a graph for script.py, and stops the run when the script says so or dies.
 
 It is a process of its own because liblsl can be configured only once in a process, because a notebook would
 keep the old code of a node that has been edited, and because a busy script must not delay a restart.
@@ -20,14 +20,16 @@ CLOSE_PATIENCE_S = 10.0
 class _Reporter:
     def __init__(self, link: Link, messages: "queue.SimpleQueue[Message | None]") -> None:
         self._link, self._messages = link, messages
+        self._has_stopped = False  # a second signal would cut the drain short
 
     def event(self, event: dict[str, Any]) -> None:
         if event["event"] == "start":
             self._link.send("begun")
 
     def status(self, status: dict[str, Any]) -> None:
-        if status["state"] in ("starting", "running", "degraded") and not self._messages.empty():
-            self._messages.get()
+        is_going = status["state"] in ("starting", "running", "degraded")
+        if is_going and not (self._has_stopped or self._messages.empty()):
+            self._has_stopped = True
             signal.raise_signal(signal.SIGTERM)
 
 

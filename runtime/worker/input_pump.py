@@ -15,7 +15,7 @@ from .station import Station
 # liblsl can block on one inlet only. A node with several waits this long on one, then looks at the others.
 SEVERAL_INPUTS_WAIT_S = 0.002
 RECORDING_INTERVAL_S = 0.02
-# Every waking costs CPU. After this many for nothing, a node that cannot be disarmed waits longer.
+# Waking costs CPU. After this many wakings an input for nothing, a node that cannot be disarmed rests more.
 SILENT_STEPS, SILENT_TIMEOUT_S = 40, 0.25
 
 
@@ -27,7 +27,7 @@ class InputPump(Pump):
         self._records = self.runner.node.records
         can_disarm = "disarm" in commands_of(type(self.runner.node))
         self._silent_timeout = STEP_TIMEOUT_S if can_disarm else SILENT_TIMEOUT_S
-        self._empty_steps = 0
+        self._empty_steps, self._silent_steps = 0, SILENT_STEPS * len(station.inputs)
         self._only: str | None = None
         self._batch: list[str] = []
         self._is_resuming = station.is_catching_up
@@ -38,7 +38,9 @@ class InputPump(Pump):
 
     def step(self, draining: bool) -> bool:
         timeout = (
-            self._silent_timeout if self._empty_steps > SILENT_STEPS and not draining else STEP_TIMEOUT_S
+            self._silent_timeout
+            if self._empty_steps > self._silent_steps and not draining
+            else STEP_TIMEOUT_S
         )
         name = self._only
         if name is None:
