@@ -9,7 +9,7 @@ from typing import Literal
 
 from ..errors import UserError
 
-BASE_PORT, DISCOVERY_PORT = 16572, 16571
+BASE_PORT = 16572
 # Each outlet takes two ports. Outlets past the range get random ones, which discovery misses.
 MIN_PORT_RANGE = 512
 THIS_MACHINE_ONLY = {"multicast": {"ResolveScope": "machine"}, "ports": {"IPv6": "disable"}}
