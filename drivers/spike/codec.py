@@ -112,6 +112,11 @@ class SpikeDecoder:
         offset = rival.end() - 1 - last
         runs_on = QUIET not in marks[rival.end() : crossing]
         recurs = abs(offset - self._rival_offset) <= RIVAL_JITTER
+        if recurs and crossing - last in IN_STEP and not (runs_on or self._is_doubtful):
+            # Two neurons do coincide twice running. If we were out of step, the rival would be here again.
+            if len(marks) < crossing + BODY - 1:
+                return None
+            recurs = CLEAR_ONSET.search(marks, crossing, crossing + BODY - 1) is not None
         return (last + offset, 0) if runs_on or recurs or self._is_doubtful else (crossing, offset)
 
     def _quiet_before(self, index: int) -> int:

@@ -43,6 +43,13 @@ def test_a_spare_sample_beyond_a_threshold_is_no_crossing():
     assert samples(RISING + b"\x95" + FALLING + RISING) == [RISING, FALLING, RISING]
 
 
+def test_a_second_neuron_late_in_two_bursts_running_is_no_damage():
+    both = RISING[:36] + RISING[:14]
+    bursts = [RISING, both, both, RISING, RISING]
+    assert samples(b"".join(bursts)) == bursts
+    assert not any(spike.follows_damage for spike in decode(b"".join(bursts)))
+
+
 def test_five_samples_before_the_crossing():
     assert samples(b"\x80" + RISING[:49] + b"\x80" + FALLING + b"\x80" + RISING[:49]) == [
         RISING,
