@@ -33,7 +33,6 @@ class Template:
 
     def __init__(self) -> None:
         self._socket, theirs = socket.socketpair(type=socket.SOCK_SEQPACKET)
-        self._socket.settimeout(IMPORT_PATIENCE_S)
         with theirs:
             self._popen = subprocess.Popen(
                 WORKER_COMMAND,
@@ -43,6 +42,14 @@ class Template:
                 env=worker_environment(),
                 **own_process_group(),
             )
+
+    def wait_ready(self) -> None:
+        with contextlib.suppress(OSError):
+            self._socket.settimeout(IMPORT_PATIENCE_S)
+            if self._socket.recv(32):
+                self._socket.settimeout(FORK_PATIENCE_S)
+                return
+        self.close()
 
     def fork(self, roster: Path, log: IO[bytes]) -> tuple[int, IO[bytes], IO[bytes]] | None:
         """A new child of ours: its id, standard input and standard output."""
@@ -62,7 +69,6 @@ class Template:
         finally:
             os.close(their_input)
             os.close(their_output)
-        self._socket.settimeout(FORK_PATIENCE_S)
         return pid, os.fdopen(stdin, "wb"), os.fdopen(stdout, "rb")
 
     def close(self) -> None:
@@ -75,10 +81,15 @@ _started_early: list[Template] = []
 
 
 def take_template() -> Template | None:
-    """The caller closes it."""
-    if _started_early:
-        return _started_early.pop()
-    return Template() if CAN_FORK else None
+    """Waits for its imports, which a supervisor that others are already talking to could not afford.
+
+    The caller closes it.
+    """
+    if not CAN_FORK:
+        return None
+    template = _started_early.pop() if _started_early else Template()
+    template.wait_ready()
+    return template
 
 
 @contextlib.contextmanager

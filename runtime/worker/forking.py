@@ -20,6 +20,7 @@ def serve_forks() -> Path:
     params_model(Playback)  # pydantic leaves half of its imports until the first model
     gc.freeze()  # a collection would write to every shared page
     with socket.socket(fileno=os.dup(0)) as supervisor:
+        supervisor.send(b"ready")
         while True:
             request, streams, _, _ = socket.recv_fds(supervisor, MAX_REQUEST_BYTES, 3)
             if not request:
