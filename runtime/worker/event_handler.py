@@ -20,7 +20,7 @@ LEAVE_DEADLINE_S = 2.3
 
 class EventHandler:
     def __init__(self, roster: Roster) -> None:
-        self._roster = roster
+        self._roster, self._has_heard = roster, False
         self._answers: queue.SimpleQueue[Message] = queue.SimpleQueue()
         self._questions = itertools.count()
         self._reaper = threading.Thread(target=roster.reap, daemon=True)
@@ -33,8 +33,11 @@ class EventHandler:
 
     def _deliver(self, message: Message | None) -> None:
         if message is None:
-            self._reaper.start()
+            # A worker that was never spoken to may be a fork that came too late for a living supervisor.
+            if self._has_heard:
+                self._reaper.start()
             message = {"kind": "leave"}
+        self._has_heard = True
         if message["kind"] == "answer":
             self._answers.put(message)
             return

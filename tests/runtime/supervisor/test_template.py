@@ -5,6 +5,8 @@ import sys
 
 import pytest
 
+from lslgraph.runtime.run_folder import RunFolder
+from lslgraph.runtime.supervisor.template import WORKER_COMMAND
 from lslgraph.runtime.system import CAN_FORK
 from support.graphs import user_graph
 from support.live import is_gone, load_recording, lslgraph, read_events, wait_for, write
@@ -34,6 +36,15 @@ def test_nodes_are_restarted_without_the_template(tmp_path, start, fault):
     streams = load_recording(run.out)
     assert streams["sum"]["time_series"].tolist() == streams["source"]["time_series"].cumsum(0).tolist()
     wait_for(lambda: all(map(is_gone, run.children())), "every process to end")
+
+
+def test_a_worker_that_the_supervisor_has_given_up_on_ends_no_sibling(tmp_path, start):
+    run = start(user_graph(tmp_path, GRAPH))
+    run.wait_played(0.2)
+    subprocess.run([*WORKER_COMMAND, RunFolder(run.out).roster], input=b"", check=True)
+    run.wait_played(run.status()["played"] + 0.5)
+    assert run.stop() == 0, run.output
+    assert not read_events(run.out, "crash")
 
 
 def test_a_graph_runs_on_new_interpreters_as_it_must_on_other_systems(tmp_path):
