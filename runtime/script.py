@@ -12,6 +12,7 @@ from typing import Any, Self
 from .control import running_graphs
 from .errors import UserError
 from .link import Link, Message, json_line
+from .mailbox import Mailbox
 from .run_folder import RunFolder
 from .stream import Stream
 from .stream_codec import from_json
@@ -188,7 +189,7 @@ class _Process:
             **own_process_group(),
         )
         assert self._popen.stdout and self._popen.stdin
-        self._messages: queue.SimpleQueue[Message | None] = queue.SimpleQueue()
+        self._messages: Mailbox[Message | None] = Mailbox()
         self.link = Link(self._popen.stdout, self._popen.stdin, self._messages.put)
         self.link.send("request", **request)
 

@@ -5,20 +5,20 @@ keep the old code of a node that has been edited, and because a busy script must
 """
 
 import contextlib
-import queue
 import signal
 from pathlib import Path
 from typing import Any
 
 from .errors import UserError
 from .link import Link, Message, link_to_parent
+from .mailbox import Mailbox
 from .supervisor.template import head_start
 
 CLOSE_PATIENCE_S = 10.0
 
 
 class _Reporter:
-    def __init__(self, link: Link, messages: "queue.SimpleQueue[Message | None]") -> None:
+    def __init__(self, link: Link, messages: Mailbox[Message | None]) -> None:
         self._link, self._messages = link, messages
         self._has_stopped = False  # a second signal would cut the drain short
 
@@ -65,7 +65,7 @@ def serve(request: Message, link: Link, reporter: _Reporter) -> None:
 
 
 def main() -> None:
-    messages: queue.SimpleQueue[Message | None] = queue.SimpleQueue()
+    messages: Mailbox[Message | None] = Mailbox()
     link = link_to_parent(messages.put)
     if request := messages.get():
         is_live = "launch" in request and not request["launch"]["flags"].get("offline")

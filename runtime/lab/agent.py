@@ -5,7 +5,6 @@ The supervisor does not depend on it: after a broken link, a new agent takes ove
 
 import base64
 import os
-import queue
 import subprocess
 import sys
 import threading
@@ -17,6 +16,7 @@ from pathlib import Path
 from ..control import running_graphs
 from ..errors import UserError
 from ..link import Message, json_line, link_to_parent
+from ..mailbox import Mailbox
 from ..run_folder import RunFolder
 from ..system import detached
 
@@ -84,7 +84,7 @@ def relay(request: Message) -> Message:
 
 
 def serve(services: dict[str, Callable[[Message], Message]]) -> None:
-    requests: queue.SimpleQueue[Message | None] = queue.SimpleQueue()
+    requests: Mailbox[Message | None] = Mailbox()
     # Not the standard streams themselves: a library that prints must not disturb the link.
     link = link_to_parent(requests.put)
 

@@ -13,6 +13,7 @@ from ..control import ControlServer
 from ..events import Event
 from ..graph.plan import Plan
 from ..link import Message, json_line
+from ..mailbox import Mailbox
 from ..outcome import Observer, Outcome
 from ..run_folder import RunFolder
 from ..stop_signals import on_stop_signal
@@ -48,7 +49,7 @@ class Supervisor:
         remote: Mapping[str, Slot] | None = None,
     ) -> None:
         self._plan, self._folder, self._observer = plan, folder, observer
-        self._inbox: queue.SimpleQueue[Callable[[], None]] = queue.SimpleQueue()
+        self._inbox: Mailbox[Callable[[], None]] = Mailbox()
         self._crew = Crew(plan.part(plan.here), folder, identity, self._deliver, self._report)
         self._every_slot = {name: (remote or {}).get(name) or self._crew.slots[name] for name in plan.nodes}
         self._slots = {name: slot for name, slot in self._every_slot.items() if not slot.node.is_monitor}

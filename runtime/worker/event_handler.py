@@ -12,6 +12,7 @@ from typing import Any
 
 from ..errors import NodeError
 from ..link import Message, link_to_parent
+from ..mailbox import Mailbox
 from ..system import STOP_SIGNALS
 from .roster import Roster
 
@@ -21,10 +22,10 @@ LEAVE_DEADLINE_S = 2.3
 class EventHandler:
     def __init__(self, roster: Roster) -> None:
         self._roster, self._has_heard = roster, False
-        self._answers: queue.SimpleQueue[Message] = queue.SimpleQueue()
+        self._answers: Mailbox[Message] = Mailbox()
         self._questions = itertools.count()
         self._reaper = threading.Thread(target=roster.reap, daemon=True)
-        self.messages: queue.SimpleQueue[Message] = queue.SimpleQueue()
+        self.messages: Mailbox[Message] = Mailbox()
         for number in STOP_SIGNALS:
             signal.signal(number, signal.SIG_IGN)
         signal.signal(signal.SIGTERM, lambda *_: self.messages.put({"kind": "terminate"}))
@@ -52,9 +53,7 @@ class EventHandler:
         self.link.send("ask", id=number, node=node, service=service, arguments=arguments)
         try:
             # Answers that came too late for earlier questions are passed over.
-            while (answer := self._answers.get(timeout=max(0.0, deadline - time.monotonic())))[
-                "id"
-            ] != number:
+            while (answer := self._answers.get(deadline - time.monotonic()))["id"] != number:
                 pass
         except queue.Empty:
             raise NodeError(f"node '{node}' did not answer within {timeout:g} s") from None

@@ -1,9 +1,9 @@
-import queue
 from types import SimpleNamespace
 
 import pytest
 
 from lslgraph.runtime import Node, command
+from lslgraph.runtime.mailbox import Mailbox
 from lslgraph.runtime.worker.worker import Worker
 
 
@@ -23,7 +23,7 @@ class Armable(Node):
     "later", [{"kind": "leave"}, {"kind": "send", "command": "disarm", "arguments": [], "id": 2}]
 )
 def test_an_arm_that_waits_for_catching_up_cannot_undo_a_later_disarm(later):
-    node, sent, messages = Armable(), [], queue.SimpleQueue()
+    node, sent, messages = Armable(), [], Mailbox()
     link = SimpleNamespace(send=lambda kind, **fields: sent.append(fields))
     worker = Worker(None, SimpleNamespace(link=link, messages=messages, ask=None))
     worker._pulse = lambda: None
