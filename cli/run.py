@@ -42,6 +42,7 @@ def run_in_terminal(plan: "Plan", out: Path | None) -> int:
 
     from ..runtime.launch import Launch
     from .display import Display
+    from .relay import Relay
 
     launch = Launch(plan, out)
     folder = launch.folder
@@ -49,7 +50,8 @@ def run_in_terminal(plan: "Plan", out: Path | None) -> int:
         display.say(f"Running {plan.name} in {folder.path}")
         # Outside the run itself there is nothing left to interrupt, and a second Ctrl-C may come late.
         signal.signal(signal.SIGINT, signal.SIG_IGN)
-        outcome = launch.run(display)
+        with contextlib.nullcontext(display) if plan.options.offline else Relay(display) as observer:
+            outcome = launch.run(observer)
     if display.tally:
         display.say(
             "Events: " + ", ".join(f"{count} {name}" for name, count in sorted(display.tally.items()))

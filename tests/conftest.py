@@ -33,8 +33,8 @@ def start(tmp_path):
 
     runs, numbers = [], itertools.count(1)
 
-    def start_run(graph, *arguments):
-        runs.append(LiveRun(graph, tmp_path / f"run{next(numbers)}", *arguments))
+    def start_run(graph, *arguments, prefix=()):
+        runs.append(LiveRun(graph, tmp_path / f"run{next(numbers)}", *arguments, prefix=prefix))
         return runs[-1]
 
     yield start_run

@@ -6,6 +6,7 @@ import numpy as np
 
 from support.graphs import user_graph
 from support.live import labels, load_recording, lslgraph, read_events
+from support.terminal import Terminal, needs_terminal
 
 GRAPH = """
     nodes:
@@ -137,3 +138,20 @@ def test_a_change_of_shape_disarms_and_opens_new_streams(tmp_path, start):
     before, after = streams["midline"]["time_series"], streams["midline'"]["time_series"]
     assert (before.shape[1], after.shape[1]) == (2, 1)
     np.testing.assert_array_equal(np.r_[before[:, 0], after[:, 0]], streams["eeg"]["time_series"][:, 0])
+
+
+@needs_terminal
+def test_a_frozen_terminal_holds_up_neither_commands_nor_restarts(tmp_path, start):
+    graph = user_graph(tmp_path, "nodes: {source: {type: my.py:Counter}, sum: {type: my.py:Sum, input: source}}")
+    with Terminal() as terminal:
+        run = start(graph, prefix=["sh", "-c", f'exec "$@" > {terminal.name}', "sh"])
+        run.wait_played(0.2)
+        terminal.set_flowing(False)
+        assert run.command("mark", "while frozen").returncode == 0
+        run.node_process("sum").kill()
+        run.wait_node("sum", restarts=1, state="running")
+        assert run.command("stop").returncode == 0
+        assert b"while frozen" not in terminal.received()
+        terminal.set_flowing(True)
+        assert run.finish() == 0
+        assert b"while frozen" in terminal.received()
