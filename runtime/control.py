@@ -12,11 +12,9 @@ from multiprocessing.connection import Client, Connection, Listener, answer_chal
 from pathlib import Path
 from typing import Any
 
-import psutil
-
 from .errors import UserError
 from .link import Message, json_line
-from .system import control_address, private_folder
+from .system import birth, control_address, private_folder
 
 MAX_REQUEST_BYTES = 8 << 20
 HANDSHAKE_TIMEOUT_S = 10.0
@@ -35,7 +33,7 @@ class RunningGraph:
     """It is one host's part of a run that was launched elsewhere."""
 
     def is_alive(self) -> bool:
-        return is_alive(self.pid, self.created)
+        return birth(self.pid) == self.created
 
     def is_in(self, folder: Path) -> bool:
         return Path(self.folder) == folder.resolve()
@@ -62,15 +60,6 @@ class RunningGraph:
         return answer
 
 
-def is_alive(pid: int, created: float) -> bool:
-    """The creation time tells a process from a later one with the same id."""
-    try:
-        process = psutil.Process(pid)
-        return process.create_time() == created and process.status() != psutil.STATUS_ZOMBIE
-    except psutil.Error:
-        return False
-
-
 def running_graphs() -> list[RunningGraph]:
     found = []
     for entry in sorted(private_folder().glob("*.json")):
@@ -89,7 +78,7 @@ class ControlServer:
 
     def __init__(self, graph: str, folder: Path, is_part: bool, serve: Callable[[Message], Message]) -> None:
         name = secrets.token_hex(4)
-        address, created = control_address(name), psutil.Process().create_time()
+        address, created = control_address(name), birth(os.getpid()) or 0.0
         # A Windows pipe is visible to every user, so a client must also prove that it can read our entry.
         listing = RunningGraph(
             graph, str(folder.resolve()), address, secrets.token_hex(16), os.getpid(), created, is_part

@@ -64,6 +64,26 @@ def adopting_orphans() -> Iterator[None]:
             prctl(PR_SET_CHILD_SUBREAPER, ctypes.c_ulong(before.value))
 
 
+def birth(pid: int) -> float | None:
+    """When a living process began, which tells it from a later one with the same id.
+
+    On Linux, psutil's creation time moves whenever the clock is set, so this counts from the boot.
+    """
+    if sys.platform == "linux":
+        try:
+            state, *fields = Path(f"/proc/{pid}/stat").read_bytes().rpartition(b")")[2].split()
+        except (OSError, ValueError):
+            return None
+        return None if state == b"Z" else float(fields[18])
+    import psutil
+
+    try:
+        process = psutil.Process(pid)
+        return None if process.status() == psutil.STATUS_ZOMBIE else process.create_time()
+    except psutil.Error:
+        return None
+
+
 def detached() -> dict[str, Any]:
     """Popen arguments for a process that must outlive the SSH session that starts it."""
     if sys.platform == "win32":

@@ -39,9 +39,6 @@ class WorkerProcess:
         assert stdin and stdout
         self._roster = roster
         self.pid = self._process.pid
-        self.created = 0.0
-        with contextlib.suppress(psutil.Error):
-            self.created = self._process.create_time()
         self.link = Link(stdout, stdin, lambda message: deliver(self, message))
 
     def has_exited(self, patience: float = 0.0) -> bool:
@@ -79,7 +76,7 @@ class Launcher:
         if self._spare and self._spare.has_exited():
             self._drop_spare()
         process, self._spare, self._spare_due = self._spare or self._spawn(name), None, 0.0
-        self._roster.add(process.pid, process.created)
+        self._roster.add(process.pid)
         return process
 
     def keep_spare(self) -> None:

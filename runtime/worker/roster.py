@@ -5,19 +5,21 @@ import os
 import time
 from pathlib import Path
 
+from ..system import birth
+
 # Workers leave by themselves before this, unless one is stuck where not even a thread can run.
 REAP_AFTER_S = 2.0
 
 
 class Roster:
-    """A folder with a file for each worker: its name is the process id, its text the creation time."""
+    """A folder with a file for each worker: its name is the process id, and its text the process's birth."""
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder
 
-    def add(self, pid: int, created: float) -> None:
+    def add(self, pid: int) -> None:
         with contextlib.suppress(OSError):  # a full disk must not prevent a restart
-            (self.folder / str(pid)).write_text(repr(created))
+            (self.folder / str(pid)).write_text(repr(birth(pid)))
 
     def remove(self, pid: int) -> None:
         with contextlib.suppress(OSError):  # Windows refuses while another process has the file open
@@ -34,11 +36,9 @@ class Roster:
                 psutil.Process(pid).kill()
 
     def _others(self) -> list[int]:
-        from ..control import is_alive
-
         alive = []
         for entry in self.folder.glob("*"):
             with contextlib.suppress(OSError, ValueError):
-                if int(entry.name) != os.getpid() and is_alive(int(entry.name), float(entry.read_text())):
+                if int(entry.name) != os.getpid() and birth(int(entry.name)) == float(entry.read_text()):
                     alive.append(int(entry.name))
         return alive

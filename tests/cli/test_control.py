@@ -4,6 +4,10 @@ import json
 
 import numpy as np
 
+import sys
+import psutil
+import pytest
+from lslgraph.runtime.control import running_graphs
 from support.graphs import user_graph
 from support.live import labels, load_recording, lslgraph, read_events
 from support.terminal import Terminal, needs_terminal
@@ -155,3 +159,18 @@ def test_a_frozen_terminal_holds_up_neither_commands_nor_restarts(tmp_path, star
         terminal.set_flowing(True)
         assert run.finish() == 0
         assert b"while frozen" in terminal.received()
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux derives creation times from the clock")
+def test_a_run_is_still_found_after_the_clock_is_set(tmp_path, start, monkeypatch):
+    run = start(user_graph(tmp_path, "nodes: {source: {type: my.py:Counter}}"))
+    run.wait_played(0.1)
+    # Setting the clock moves the time of the boot, and nothing else in /proc.
+    proc = tmp_path / "proc"
+    proc.mkdir()
+    (proc / "stat").write_text(f"btime {psutil.boot_time() + 5:.0f}\n")
+    (proc / str(run.popen.pid)).symlink_to(f"/proc/{run.popen.pid}")
+    with monkeypatch.context() as patch:
+        patch.setattr(psutil, "PROCFS_PATH", str(proc))
+        assert [graph.pid for graph in running_graphs()] == [run.popen.pid]
+    assert run.command("stop").returncode == 0
