@@ -21,6 +21,7 @@ STOP_SIGNALS = [
 CAN_FORK = sys.platform == "linux"
 KEEPS_MEMORY_ORDER = sysconfig.get_platform().endswith(("x86_64", "amd64", "i686"))
 PR_SET_CHILD_SUBREAPER, PR_GET_CHILD_SUBREAPER = 36, 37
+MOST_OPEN_FILES = 10_240  # macOS refuses more
 _adopting = threading.Lock()
 
 
@@ -82,6 +83,18 @@ def birth(pid: int) -> float | None:
         return None if process.status() == psutil.STATUS_ZOMBIE else process.create_time()
     except psutil.Error:
         return None
+
+
+def allow_many_files() -> None:
+    """For this process and those that it starts. macOS allows 256 unless asked, and an input takes ten."""
+    if sys.platform != "win32":
+        import resource
+
+        soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+        if 0 <= soft < MOST_OPEN_FILES:
+            with contextlib.suppress(OSError, ValueError):
+                most = hard if 0 <= hard < MOST_OPEN_FILES else MOST_OPEN_FILES
+                resource.setrlimit(resource.RLIMIT_NOFILE, (most, hard))
 
 
 def detached() -> dict[str, Any]:

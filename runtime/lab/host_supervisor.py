@@ -14,6 +14,7 @@ from ..link import Message
 from ..run_folder import RunFolder
 from ..stream_codec import to_json
 from ..supervisor.supervisor import Phase, Supervisor
+from ..system import allow_many_files
 from ..transport import lsl
 from . import part
 from .bridge import Bridge
@@ -139,6 +140,7 @@ class HostSupervisor(Supervisor):
 
 
 def main(folder: RunFolder) -> int:
+    allow_many_files()
     orders = json.loads(folder.part.read_bytes())
     try:
         plan = part.from_json(orders.pop("plan"), folder.path)

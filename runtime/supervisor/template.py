@@ -12,7 +12,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import IO
 
-from ..system import CAN_FORK, adopting_orphans, own_process_group
+from ..system import CAN_FORK, adopting_orphans, allow_many_files, own_process_group
 
 # -P: a file in the working folder must not shadow a library.
 WORKER_COMMAND = [sys.executable, "-P", "-u", "-m", "lslgraph.runtime.worker"]
@@ -95,6 +95,7 @@ def take_template() -> Template | None:
 @contextlib.contextmanager
 def head_start() -> Iterator[None]:
     """For a process that will supervise: a template does its imports on another core meanwhile."""
+    allow_many_files()
     os.environ.update(ONE_THREAD | dict(os.environ))
     if CAN_FORK:
         _started_early.append(Template())

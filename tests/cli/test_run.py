@@ -207,3 +207,12 @@ def test_a_terminal_gets_a_live_table_and_a_progress_bar(tmp_path):
     assert process.returncode == 0
     for word in ("state", "rate", "lag", "running", "━", "2 of 2 s"):
         assert word in screen.decode()
+
+
+@posix_only
+def test_a_wide_graph_runs_under_a_low_limit_of_open_files(tmp_path, start):
+    sources = ", ".join(f"s{number}: {{type: my.py:Counter}}" for number in range(8))
+    graph = user_graph(tmp_path, f"nodes: {{{sources}, recorder: {{type: recorder, input: all}}}}")
+    run = start(graph, "--duration", 0.5, prefix=["sh", "-c", 'ulimit -Sn 40; exec "$@"', "sh"])
+    assert run.finish() == 0, run.output
+    assert [len(load_recording(run.out)[f"s{number}"]["time_stamps"]) for number in range(8)] == [50] * 8
