@@ -154,6 +154,8 @@ class Requests:
         self._pending.pop(number).answer.set_result(answer)
 
     def on_reply(self, slot: Slot, reply: Message) -> None:
+        if reply["id"] not in self._pending:
+            return  # it was refused when the node stopped
         request = self._pending[reply["id"]].request
         if "error" in reply:
             self._close(reply["id"], {"error": f"node '{slot.name}': {reply['error']}"})
