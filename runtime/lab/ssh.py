@@ -19,6 +19,7 @@ from ..system import own_process_group
 # Everything else, host-key checking included, is the user's own configuration. LSL here is IPv4 only.
 OPTIONS = (
     "BatchMode=yes",
+    "RemoteCommand=none",  # with one in the configuration, ssh would refuse ours
     "AddressFamily=inet",
     "ConnectTimeout=10",
     "ServerAliveInterval=2",

@@ -123,7 +123,7 @@ class Lab:
         common = (
             f"Host *\nIdentityFile {self.folder}/user_key\nUserKnownHostsFile {self.folder}/known_hosts\n"
         )
-        (self.folder / "ssh_config").write_text(names + common)
+        (self.folder / "ssh_config").write_text(names + common + "RemoteCommand tmux\nRequestTTY force\n")
         wrapper = self.folder / "bin" / "ssh"
         wrapper.parent.mkdir()
         wrapper.write_text(
