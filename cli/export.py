@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from ..runtime.errors import UserError
+from .recordings import find_recording
 
 
 def export(
@@ -39,7 +40,7 @@ def export(
 
     with progress_bar("Exporting") as advance:
         try:
-            source = open_recording(_find_file(recording), channels, stream, rate)
+            source = open_recording(find_recording(recording), channels, stream, rate)
             notices = export_recording(source, output, format, force, lambda done: advance(done, 1))
         except RecordingError as error:
             message = re.sub("`(stream|rate)`", r"--\1", str(error))
@@ -47,16 +48,3 @@ def export(
     for notice in notices:
         print(f"notice: {notice}", file=sys.stderr)
     print(f"Wrote {output}: {len(source.channels)} channels, {len(source.all_annotations())} events.")
-
-
-def _find_file(path: Path) -> Path:
-    try:
-        if not path.is_dir():
-            return path
-        found = list(path.glob("recording.xdf")) or sorted(path.rglob("*.xdf"))
-    except OSError as error:
-        raise UserError(f"{path}: {error.strerror}. Check the path and its permissions") from None
-    if len(found) != 1:
-        names = ", ".join(str(file.relative_to(path)) for file in found) or "no .xdf file"
-        raise UserError(f"{path} holds {names}. Name one recording, or the folder of a run")
-    return found[0]

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from ..runtime.errors import UserError
+from .recordings import find_recording
 
 if TYPE_CHECKING:
     from ..drivers.szcore import Score, Span
@@ -46,8 +47,11 @@ def score(
 
     if seizure and (reference or onset or end):
         raise UserError("--seizure replaces the annotations. Leave out --reference, --onset and --end")
+    path = find_recording(recording)
+    if path.suffix.lower() in (".edf", ".bdf"):
+        raise UserError(f"{path} holds no detections. Replay it through a detector, and score that run")
     try:
-        run = RecordedRun(_find_file(recording))
+        run = RecordedRun(path)
         stream, times = run.detections(detections, label)
         if seizure:
             seizures = [_parse_span(text, run.duration) for text in seizure if text != "none"]
@@ -63,22 +67,6 @@ def score(
     else:
         print(f"{stream}: {len(times)} '{label}' events in {result.duration:.0f} s")
         _print(result)
-
-
-def _find_file(path: Path) -> Path:
-    try:
-        is_folder = path.is_dir()
-    except OSError as error:
-        raise UserError(f"{path}: {error.strerror}. Check the path and its permissions") from None
-    if not is_folder:
-        if path.suffix.lower() in (".edf", ".bdf"):
-            raise UserError(f"{path} holds no detections. Replay it through a detector, and score that run")
-        return path
-    found = list(path.glob("recording.xdf")) or sorted(path.glob("*.xdf"))
-    if len(found) != 1:
-        names = ", ".join(file.name for file in found) or "no .xdf file"
-        raise UserError(f"{path} holds {names}. Name one recording, or the folder of a run")
-    return found[0]
 
 
 def _parse_span(text: str, duration: float) -> "Span":
