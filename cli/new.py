@@ -12,10 +12,9 @@ from typing import Annotated
 import typer
 
 from ..runtime.errors import UserError
+from ..runtime.system import reserved_on_windows
 
 SCHEMA_FILE = Path("graph.schema.json")
-# Windows takes these for devices, whatever their extension.
-DEVICE_NAMES = re.compile(r"con|prn|aux|nul|(com|lpt)\d", re.IGNORECASE)
 
 
 class Kind(StrEnum):
@@ -53,7 +52,7 @@ def _check_name(kind: Kind, name: str) -> None:
     if not re.fullmatch(r"[A-Za-z][\w-]*" if is_graph else r"[a-z](_?[a-z0-9])*", name, re.ASCII):
         allowed = "letters, digits, - and _" if is_graph else "small letters, digits and _ between words"
         reason = f"start with a letter and use only {allowed}, with no folder or extension"
-    elif DEVICE_NAMES.fullmatch(name):
+    elif reserved_on_windows(name):
         reason = "Windows keeps it for a device"
     elif is_graph:
         return

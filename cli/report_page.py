@@ -6,6 +6,7 @@ import io
 import json
 from collections.abc import Iterable, Mapping, Sequence
 from html import escape
+from pathlib import PureWindowsPath
 from typing import Any
 
 import numpy as np
@@ -90,7 +91,7 @@ def _graph(name: str, nodes: Mapping[str, Any]) -> str:
     for key, node in nodes.items():
         given = node.get("input", [])
         inputs = list(given.values() if isinstance(given, dict) else given)
-        wired[key] = {"type": node["type"].rpartition("/")[2], "inputs": {each: each for each in inputs}}
+        wired[key] = {"type": PureWindowsPath(node["type"]).name, "inputs": {each: each for each in inputs}}
         params = ", ".join(
             f"{param}: {json.dumps(value, ensure_ascii=False)}" for param, value in node["params"].items()
         )

@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -22,6 +23,8 @@ CAN_FORK = sys.platform == "linux"
 KEEPS_MEMORY_ORDER = sysconfig.get_platform().endswith(("x86_64", "amd64", "i686"))
 PR_SET_CHILD_SUBREAPER, PR_GET_CHILD_SUBREAPER = 36, 37
 MOST_OPEN_FILES = 10_240  # macOS refuses more
+WINDOWS_DEVICE = re.compile(r"(CON|PRN|AUX|NUL|CONIN\$|CONOUT\$|(COM|LPT)[0-9¹²³]) *(\..*)?", re.IGNORECASE)
+HAS_RESERVED_NAMES = sys.platform == "win32"
 _adopting = threading.Lock()
 
 
@@ -141,6 +144,11 @@ def describe_exit(status: int) -> str:
         names = {member.value: member.name for member in signal.Signals}
         return f"was killed by {names.get(-status, f'signal {-status}')}"
     return f"exited with status {status}"
+
+
+def reserved_on_windows(path: str) -> list[str]:
+    """The parts of a path that Windows takes for a device, or strips of their last character."""
+    return [part for part in path.split("/") if WINDOWS_DEVICE.fullmatch(part) or part.endswith((".", " "))]
 
 
 def private_folder() -> Path:

@@ -17,7 +17,8 @@ from ...drivers.files.xdf_writer import StreamHeader, XdfWriter
 from ...runtime import Chunk, Node, NodeError
 from ...runtime.context import RUN_EVENTS
 from ...runtime.stream_codec import to_json, to_xml
-from .recording_names import check_placeholders, fill, reserved_on_windows
+from ...runtime.system import reserved_on_windows
+from .recording_names import check_placeholders, fill
 
 # Half of the second that is promised, because the next call may come a tick later.
 SYNC_EVERY_S = 0.5

@@ -1,4 +1,4 @@
-"""A recording's name: its placeholders, and what Windows cannot store."""
+"""The placeholders in a recording's name."""
 
 import re
 import time
@@ -8,7 +8,6 @@ from ...runtime.errors import hint
 
 PLACEHOLDER = re.compile(r"\{(\w*)\}")
 PATTERNS = {"run": r"(\d+)", "date": r"\d{8}", "time": r"\d{6}"}
-WINDOWS_DEVICE = re.compile(r"(CON|PRN|AUX|NUL|CONIN\$|CONOUT\$|(COM|LPT)[1-9¹²³]) *(\..*)?", re.IGNORECASE)
 
 
 def check_placeholders(template: str) -> None:
@@ -17,11 +16,6 @@ def check_placeholders(template: str) -> None:
             raise ValueError(
                 f"{{{name}}} is no placeholder; a graph's variable is ${{{name}}}. {hint(name, PATTERNS)}"
             )
-
-
-def reserved_on_windows(path: str) -> list[str]:
-    """The parts of a path that Windows takes for a device, or strips of their last character."""
-    return [part for part in path.split("/") if WINDOWS_DEVICE.fullmatch(part) or part.endswith((".", " "))]
 
 
 def fill(template: str, earlier_files: Iterable[str]) -> str:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from ..errors import hint
+from ..system import HAS_RESERVED_NAMES, reserved_on_windows
 from .format import GRAPH_FORMAT, MAX_NODES, GraphFile, Host, NodeSection, Simulation, check_name
 from .problems import GraphError, Place, Problem
 from .validate import respell, salvage, validate
@@ -85,6 +86,8 @@ class _Loader:
             message = f"a graph needs 1 to {MAX_NODES} nodes under `nodes:`, and this has {len(nodes)}"
             raise GraphError(Problem(roots[0].place, message))
         for key, item in nodes.items():
+            if HAS_RESERVED_NAMES and reserved_on_windows(key):
+                self._complain(item, f"Windows keeps the name '{key}' for a device. Rename the node")
             graph.nodes[key] = WrittenNode(item, self._section(item, f"node '{key}': "))
         return graph
 

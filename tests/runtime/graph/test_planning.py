@@ -108,3 +108,13 @@ def test_the_manifest_plans_again_to_the_same_graph(plan, tmp_path):
         assert vars(after.build()) | {"context": None} == vars(before.build()) | {"context": None}
         assert (after.inputs, after.streams) == (before.inputs, before.streams)
         assert after.section.restart == before.section.restart
+
+
+def test_a_node_named_like_a_device_is_refused_on_windows_only(tmp_path, monkeypatch):
+    graph = tmp_path / "rig.yaml"
+    graph.write_text("nodes:\n  aux: {type: sim_eeg}\n")
+    monkeypatch.setattr("lslgraph.runtime.graph.load.HAS_RESERVED_NAMES", False)
+    assert list(plan_graph(graph).nodes) == ["aux"]
+    monkeypatch.setattr("lslgraph.runtime.graph.load.HAS_RESERVED_NAMES", True)
+    with pytest.raises(GraphError, match=r"rig\.yaml:2: Windows keeps the name 'aux'"):
+        plan_graph(graph)
