@@ -13,6 +13,8 @@ from .serial_port import SerialPortError, open_port
 WRITE_TIMEOUT_S = 0.1
 DRAIN_POLL_S = 0.0005
 LATEST_EDGE_S = 0.1
+# On Windows, time.monotonic and waits on an event go in steps of 16 ms. perf_counter and sleep do not.
+COARSE_WAIT_S, FINE_WAIT_S = 0.02, 0.001
 LONGEST_PULSE_S = 1.0
 LONGEST_TRAIN_S = 10.0
 
@@ -101,9 +103,9 @@ class ByteTrigger:
         if not isinstance(self.port, serial.Serial):
             return  # a URL has no system queue to ask about
         # flush() would do this, but without a timeout.
-        deadline = time.monotonic() + WRITE_TIMEOUT_S
+        deadline = time.perf_counter() + WRITE_TIMEOUT_S
         while True:
-            is_overdue = time.monotonic() > deadline
+            is_overdue = time.perf_counter() > deadline
             if not self.port.out_waiting:
                 return
             if is_overdue:
@@ -150,7 +152,7 @@ class LineTrigger:
         self._halted.clear()
         try:
             self._set(True)
-            thread = threading.Thread(target=self._run_train, args=(time.monotonic(),), daemon=True)
+            thread = threading.Thread(target=self._run_train, args=(time.perf_counter(),), daemon=True)
             thread.start()
         except BaseException:
             self._lower()
@@ -166,12 +168,12 @@ class LineTrigger:
                     return
                 self._set(False)
                 # Keeping to the schedule after a late pulse must not swallow the rest that follows it.
-                earliest = time.monotonic() + (train.interval_s - train.width_s) / 2
+                earliest = time.perf_counter() + (train.interval_s - train.width_s) / 2
                 due = start + number * train.interval_s
                 if number == train.count or not self._wait_until(due, earliest):
                     return
                 self._set(True)
-                rose_at = time.monotonic()
+                rose_at = time.perf_counter()
         except TriggerError as error:
             self._fault = error
         finally:
@@ -179,9 +181,13 @@ class LineTrigger:
 
     def _wait_until(self, due: float, earliest: float = 0.0) -> bool:
         """False if the train was halted first."""
-        if self._halted.wait(max(0.0, max(due, earliest) - time.monotonic())):
+        end = max(due, earliest)
+        self._halted.wait(max(0.0, end - COARSE_WAIT_S - time.perf_counter()))
+        while not self._halted.is_set() and (left_s := end - time.perf_counter()) > 0:
+            time.sleep(min(left_s, FINE_WAIT_S))
+        if self._halted.is_set():
             return False
-        if (late_s := time.monotonic() - due) > LATEST_EDGE_S:
+        if (late_s := time.perf_counter() - due) > LATEST_EDGE_S:
             raise TriggerError(f"an edge on {self._name} was {late_s:.2f} s late, so the train was ended")
         return True
 
