@@ -8,6 +8,7 @@ import unicodedata
 from dataclasses import dataclass
 from pathlib import Path
 
+MAX_FILE_BYTES = 16_000_000
 DELIMITERS = ("\t", ";", ",", "|", " ")
 LABEL_HEADINGS = ("label", "name", "electrode", "chname", "channel", "chan", "ch", "site", "sensor", "id")
 AXIS_HEADING = re.compile(r"(?:pos|position|coord|loc)?([xyz])(?:pos|position|coord|coordinate)?(mm|cm|m)?")
@@ -33,7 +34,10 @@ class Entry:
 
 def read_lines(path: Path) -> list[Line]:
     """The numbered lines that are neither blank nor comments."""
-    raw = path.read_bytes()
+    with path.open("rb") as file:
+        raw = file.read(MAX_FILE_BYTES + 1)
+    if len(raw) > MAX_FILE_BYTES:
+        raise PositionError(f"{path} is over 16 MB, which is the limit for positions. Is it the right file?")
     if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         text = raw.decode("utf-16", "replace")
     else:
