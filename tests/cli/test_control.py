@@ -1,12 +1,12 @@
 """status, logs, stop, restart, set, send and mark, on running graphs."""
 
 import json
+import sys
 
 import numpy as np
-
-import sys
 import psutil
 import pytest
+
 from lslgraph.runtime.control import running_graphs
 from support.graphs import user_graph
 from support.live import labels, load_recording, lslgraph, read_events
@@ -146,7 +146,9 @@ def test_a_change_of_shape_disarms_and_opens_new_streams(tmp_path, start):
 
 @needs_terminal
 def test_a_frozen_terminal_holds_up_neither_commands_nor_restarts(tmp_path, start):
-    graph = user_graph(tmp_path, "nodes: {source: {type: my.py:Counter}, sum: {type: my.py:Sum, input: source}}")
+    graph = user_graph(
+        tmp_path, "nodes: {source: {type: my.py:Counter}, sum: {type: my.py:Sum, input: source}}"
+    )
     with Terminal() as terminal:
         run = start(graph, prefix=["sh", "-c", f'exec "$@" > {terminal.name}', "sh"])
         run.wait_played(0.2)

@@ -112,3 +112,9 @@ def test_a_shipped_graph_finds_its_simulated_seizure(tmp_path, scored, graph):
     result = scored(tmp_path / "run")
     assert (result["sensitivity"], result["false_alarms"]) == (1, 0)
     assert 0 < result["delay"] < 5
+
+
+def test_a_recording_in_a_subfolder_of_the_run_is_found(tmp_path, scored):
+    (folder := tmp_path / "sub-01" / "eeg").mkdir(parents=True)
+    record(folder, {300: "Seizure onset", 400: "Seizure end"}, detector=[312])
+    assert scored(tmp_path)["delay"] == 12

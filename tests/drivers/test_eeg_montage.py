@@ -90,3 +90,10 @@ def test_names_are_matched_as_files_spell_them():
     assert standard_montage("BioSemi64").find("EEG T3-Ref") == "T7"
     assert standard_montage("standard_1020").find("Fc5.") == "FC5"
     assert standard_montage("biosemi128").find("T9") is None  # its A1 is the vertex, not the ear
+
+
+def test_a_file_past_the_size_limit_is_refused(tmp_path):
+    with (tmp_path / "cap.csv").open("wb") as file:
+        file.truncate(16_000_001)
+    with pytest.raises(PositionError, match=r"cap\.csv is over 16 MB"):
+        read_montage(tmp_path / "cap.csv")

@@ -4,6 +4,7 @@ import pytest
 
 from lslgraph.runtime.graph.plan import Ref
 from lslgraph.runtime.graph.planner import plan_graph
+from lslgraph.runtime.graph.problems import GraphError
 from lslgraph.runtime.manifest import write_manifest
 from lslgraph.runtime.run_folder import RunFolder
 
