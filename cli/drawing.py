@@ -6,23 +6,18 @@ from typing import Any
 from matplotlib.figure import Figure
 from matplotlib.patches import FancyBboxPatch, Polygon
 
-from ..runtime.errors import UserError
 from ..runtime.graph.description import describe_plan
 from ..runtime.graph.layout import arrowhead, lay_out
 from ..runtime.graph.plan import Plan
+from .pictures import check_ending, save
 
-ENDINGS = (".png", ".svg", ".pdf")
 COLUMNS, MARGIN, POINTS_PER_LETTER = 3, 16, 8
 INK, FAINT, SOURCE_FILL, FILL = "#1b212a", "#5c6878", "#d5ecf9", "#f1f4f7"
 
 
 def draw_plan(plan: Plan, path: Path) -> None:
-    if path.suffix.lower() not in ENDINGS:
-        raise UserError(f"cannot draw to {path}. End its name with one of {', '.join(ENDINGS)}")
-    try:
-        graph_figure(plan.name, describe_plan(plan)["nodes"]).savefig(path, dpi=150)
-    except OSError as error:
-        raise UserError(f"cannot write {path}: {error.strerror}") from None
+    check_ending(path)
+    save(graph_figure(plan.name, describe_plan(plan)["nodes"]), path)
 
 
 def graph_figure(title: str, nodes: dict[str, Any]) -> Figure:

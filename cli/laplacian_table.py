@@ -5,13 +5,11 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from ..runtime.errors import UserError
 from .columns import print_columns
+from .pictures import check_ending, save
 
 if TYPE_CHECKING:
     from ..nodes.laplacian.comparison import Cell
-
-PICTURE_SUFFIXES = (".png", ".svg", ".pdf")
 
 
 def laplacian_table(
@@ -21,8 +19,8 @@ def laplacian_table(
     seed: Annotated[int, typer.Option("--seed", min=0, metavar="N", help="Of the noise.")] = 0,
 ) -> None:
     """Repeat the published comparison of tripolar and spline Laplacians on a four-sphere head."""
-    if draw and draw.suffix.lower() not in PICTURE_SUFFIXES:
-        raise UserError(f"cannot draw {draw}. End its name with one of {', '.join(PICTURE_SUFFIXES)}")
+    if draw:
+        check_ending(draw)
     from ..nodes.laplacian.comparison import CONDITIONS, PUBLISHED, compare
 
     table = compare(seed)
@@ -56,9 +54,4 @@ def _draw(table: dict[int, dict[str, "Cell"]], path: Path) -> None:
         axes.grid(axis="y", alpha=0.3)
     figure.axes[0].set_ylabel("correlation with the exact Laplacian")
     figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=4)
-    try:
-        figure.savefig(path, dpi=150)
-    except OSError as error:
-        raise UserError(
-            f"cannot write {path}: {error.strerror}. Check the folder and its permissions"
-        ) from None
+    save(figure, path)

@@ -1,6 +1,9 @@
 """Opens a serial port, by name or pyserial URL, for this process alone."""
 
 import errno
+import os
+import sys
+from pathlib import Path
 from typing import cast
 
 import serial
@@ -60,6 +63,18 @@ def _cause(error: Exception) -> str:
     if number == errno.EISDIR or "Could not configure port" in text:
         return "it is not a serial port. Check the name"
     return f"{text.rstrip('.')}. Check the name and the baud rate"
+
+
+def port_trouble(port: str) -> str | None:
+    """Without opening it: that raises DTR, which resets some boards and may trigger a stimulator."""
+    if sys.platform == "win32":
+        is_there = port.upper().removeprefix("\\\\.\\") in [p.device.upper() for p in list_ports.comports()]
+        is_allowed = True
+    else:
+        is_there, is_allowed = Path(port).is_char_device(), os.access(port, os.R_OK | os.W_OK)
+    if not is_there:
+        return f"there is no such port. Plug the device in, and check the name. {ports_present()}"
+    return None if is_allowed else NOT_ALLOWED
 
 
 def ports_present() -> str:

@@ -52,11 +52,9 @@ def needs_of(plan: Plan, host: str) -> Needs:
             usb_devices.append((node.name, board.vendor_id, board.product_id, endpoints, board.serial_number))
         elif node.type in NEED_A_PORT or (node.type in MAY_HAVE_A_PORT and node.params.get("port")):
             serial_ports.append((node.name, node.params.get("port") or ""))
-    # As the supervisor counts them, so that a printed rule covers the range of a run.
-    outlets = 1 + len(plan.routes) + sum(len(node.node_class.outputs) for node in nodes)
     has_window = any(node.is_monitor for node in nodes)
     network = "lab" if plan.hosts else plan.network
-    return Needs(network, outlets, has_window, tuple(serial_ports), tuple(usb_devices))
+    return Needs(network, plan.part(host).outlets, has_window, tuple(serial_ports), tuple(usb_devices))
 
 
 def check_graph(plan: Plan) -> Iterator[Finding]:

@@ -1,18 +1,16 @@
 """The checks of one machine. None sends anything to the network, or to an instrument."""
 
 import contextlib
-import os
 import socket
 import subprocess
 import sys
 from collections.abc import Iterator
-from pathlib import Path
 from typing import Literal, NamedTuple
 
 from serial.tools import list_ports
 
 from ...drivers.link import LinkError
-from ...drivers.serial_port import NOT_ALLOWED, ports_present
+from ...drivers.serial_port import port_trouble, ports_present
 from ...drivers.usb_devices import claim_device, load_libusb
 from ...nodes.viewer.display import why_no_window
 from ...runtime.errors import UserError
@@ -117,24 +115,12 @@ def _usb(needs: Needs) -> Iterator[Finding]:
                 yield Finding(OK, f"node {node}", device.name)
 
 
-def _serial_trouble(port: str) -> str | None:
-    """Without opening it: that raises DTR, which resets some boards and may trigger a stimulator."""
-    if sys.platform == "win32":
-        is_there = port.upper().removeprefix("\\\\.\\") in [p.device.upper() for p in list_ports.comports()]
-        is_allowed = True
-    else:
-        is_there, is_allowed = Path(port).is_char_device(), os.access(port, os.R_OK | os.W_OK)
-    if not is_there:
-        return f"there is no such port. Plug the device in, and check the name. {ports_present()}"
-    return None if is_allowed else NOT_ALLOWED
-
-
 def _serial(needs: Needs) -> Iterator[Finding]:
     present = sorted(port.device for port in list_ports.comports())
     if not present:
         yield Finding(NOTE, "serial", "this machine shows no serial ports")
     for port in present:
-        trouble = _serial_trouble(port)
+        trouble = port_trouble(port)
         yield Finding(NOTE if trouble else OK, "serial", f"{port}: {trouble or 'we may use it'}")
     for node, port in needs.serial_ports:
         if not port:
@@ -142,5 +128,5 @@ def _serial(needs: Needs) -> Iterator[Finding]:
         elif "://" in port:
             yield Finding(NOTE, f"node {node}", f"{port} is a URL, and is not tried")
         else:
-            trouble = _serial_trouble(port)
+            trouble = port_trouble(port)
             yield Finding(FAIL if trouble else OK, f"node {node}", f"{port}: {trouble or 'we may use it'}")

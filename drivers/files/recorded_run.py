@@ -119,9 +119,5 @@ class RecordedRun:
 
 def _stamps(stream: XdfStream, block: int) -> NDArray[np.float64]:
     """On the recorder's clock."""
-    clock, stamps, position = (
-        ClockMap(stream.clock_offsets),
-        stream.read_block(block)[1],
-        stream.positions[block],
-    )
-    return clock.stepped(stamps, position) + clock.drift(stamps, position)
+    clock = ClockMap(stream.clock_offsets)
+    return clock.recorder_times(stream.read_block(block)[1], stream.positions[block])

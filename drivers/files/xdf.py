@@ -168,7 +168,7 @@ def _read_markers(streams: list[XdfStream]) -> tuple[NDArray[np.float64], list[s
         clock = ClockMap(stream.clock_offsets)
         for number, position in enumerate(stream.positions):
             values, stamps = stream.read_block(number)
-            times.append(clock.stepped(stamps, position) + clock.drift(stamps, position))
+            times.append(clock.recorder_times(stamps, position))
             if not stream.layout.is_text:
                 values = [[str(code).removesuffix(".0") for code in row] for row in values]
             labels += [", ".join(row) for row in values]

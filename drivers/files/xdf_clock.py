@@ -32,6 +32,9 @@ class ClockMap:
         lines = self._lines(stamps, positions)
         return self._slopes[lines] * (stamps - self._anchors[lines])
 
+    def recorder_times(self, stamps: NDArray[np.float64], positions: ArrayLike) -> NDArray[np.float64]:
+        return self.stepped(stamps, positions) + self.drift(stamps, positions)
+
     def _lines(self, stamps: NDArray[np.float64], positions: ArrayLike) -> NDArray[np.intp]:
         following = np.searchsorted(self._positions, np.asarray(positions, np.float64))
         before, after = np.maximum(following - 1, 0), np.minimum(following, len(self._times) - 1)

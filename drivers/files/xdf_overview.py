@@ -48,12 +48,8 @@ def overview(path: Path, advance: Callable[[int, int], None] = lambda done, tota
     clocks = {stream.id: ClockMap(stream.clock_offsets) for stream in streams}
 
     def read(stream: XdfStream, block: int) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
-        (values, stamps), clock, position = (
-            stream.read_block(block),
-            clocks[stream.id],
-            stream.positions[block],
-        )
-        return values, clock.stepped(stamps, position) + clock.drift(stamps, position)
+        values, stamps = stream.read_block(block)
+        return values, clocks[stream.id].recorder_times(stamps, stream.positions[block])
 
     edges = [read(stream, block)[1][block] for stream in streams if stream.positions for block in (0, -1)]
     start, end = float(min(edges, default=0.0)), float(max(edges, default=0.0))

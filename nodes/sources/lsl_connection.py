@@ -11,7 +11,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ...runtime import Chunk, DeviceError, Gap
-from ...runtime.lab.host_clock import HostClock
+from ...runtime.transport.host_clock import HostClock
 from ...runtime.transport.lsl import Found, Inlet, StreamLost
 
 CONNECT_S, PULL_S = 1.5, 0.05

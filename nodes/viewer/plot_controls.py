@@ -9,6 +9,7 @@ from PySide6.QtGui import QAction, QKeySequence
 from PySide6.QtWidgets import QComboBox, QLabel, QMenu, QSizePolicy, QToolBar, QToolButton
 
 from . import theme
+from .text import plain_label
 from .views.traces import ALL, FIT
 from .views.view import Settings
 
@@ -118,8 +119,7 @@ class PlotControls(QToolBar):
         return action
 
     def _readout(self, tip: str) -> QLabel:
-        label = QLabel()
-        label.setTextFormat(Qt.TextFormat.PlainText)
+        label = plain_label()
         label.setToolTip(tip)
         # A steady width keeps the buttons under the pointer as the value changes.
         label.setMinimumWidth(label.fontMetrics().horizontalAdvance("Gain x0.01") + 10)

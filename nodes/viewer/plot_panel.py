@@ -4,10 +4,11 @@ import logging
 from collections.abc import Callable
 
 from PySide6.QtCore import Qt
-from PySide6.QtWidgets import QHBoxLayout, QLabel, QSizePolicy, QVBoxLayout, QWidget
+from PySide6.QtWidgets import QHBoxLayout, QSizePolicy, QVBoxLayout, QWidget
 
 from ...runtime import Chunk, Stream
 from . import theme
+from .text import plain_label
 from .views.traces import TraceView
 from .views.view import View
 
@@ -20,13 +21,13 @@ class Panel(QWidget):
         self.name, self.weight = name, 1
         self.view: View | None = None
         self.traces: list[TraceView] = []
-        self.problem = _label("", f"color: {theme.WARNING}; background: {theme.BACKGROUND}")
+        self.problem = plain_label("", f"color: {theme.WARNING}; background: {theme.BACKGROUND}")
         self.problem.setAlignment(Qt.AlignmentFlag.AlignCenter)
         self.problem.setWordWrap(True)
         heading = QHBoxLayout()
         heading.setSpacing(10)
-        heading.addWidget(_label(name, "font-weight: bold"))
-        heading.addWidget(_label(_describe(stream), f"color: {theme.FAINT}"), 1)
+        heading.addWidget(plain_label(name, "font-weight: bold"))
+        heading.addWidget(plain_label(_describe(stream), f"color: {theme.FAINT}"), 1)
         layout = QVBoxLayout(self)
         layout.setContentsMargins(0, 0, 0, 0)
         layout.setSpacing(2)
@@ -62,14 +63,6 @@ class Panel(QWidget):
         self.view, self.traces = None, []
         self.problem.setText(f"This view failed; the run is not affected.\n{type(error).__name__}: {error}")
         self.problem.show()
-
-
-def _label(text: str, style: str) -> QLabel:
-    label = QLabel()
-    label.setTextFormat(Qt.TextFormat.PlainText)
-    label.setText(text)
-    label.setStyleSheet(style)
-    return label
 
 
 def _describe(stream: Stream) -> str:

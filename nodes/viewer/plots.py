@@ -7,13 +7,14 @@ from typing import Any
 
 from PySide6.QtCore import Qt
 from PySide6.QtGui import QWheelEvent
-from PySide6.QtWidgets import QFileDialog, QHBoxLayout, QLabel, QVBoxLayout, QWidget
+from PySide6.QtWidgets import QFileDialog, QHBoxLayout, QVBoxLayout, QWidget
 
 from ...runtime import Chunk, Stream
 from ...runtime.tap import Tap
 from . import theme
 from .plot_controls import PlotControls
 from .plot_panel import Panel
+from .text import plain_label
 from .views.choose import view_for
 from .views.timeline import TimelineView
 from .views.traces import TraceView
@@ -40,11 +41,8 @@ class PlotArea(QWidget):
         self.controls.changed.connect(self._draw)
         self.controls.shown_changed.connect(self._arrange)
         self.controls.save.triggered.connect(self._ask_where_to_save)
-        self._notice = QLabel()
-        self._notice.setTextFormat(Qt.TextFormat.PlainText)
+        self._notice = plain_label(style=f"color: {theme.FAINT}", wrap=True)
         self._notice.setAlignment(Qt.AlignmentFlag.AlignCenter)
-        self._notice.setWordWrap(True)
-        self._notice.setStyleSheet(f"color: {theme.FAINT}")
         self._columns = QVBoxLayout(), QVBoxLayout()
         self._body = QHBoxLayout()
         for column in self._columns:

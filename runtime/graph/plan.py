@@ -134,6 +134,11 @@ class Plan:
         return [node for node in self.nodes.values() if node.name in reached - {name}]
 
     @property
+    def outlets(self) -> int:
+        """The most LSL outlets that the nodes, the routes and the run's own events need."""
+        return 1 + len(self.routes) + sum(len(node.node_class.outputs) for node in self.nodes.values())
+
+    @property
     def length(self) -> float | None:
         """Seconds of stream time until the run ends by itself."""
         if self.is_part:

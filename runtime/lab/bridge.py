@@ -11,8 +11,8 @@ from ..graph.plan import Plan
 from ..link import Message
 from ..run_folder import RunFolder
 from ..transport.bookmark import Bookmark, Position
+from ..transport.host_clock import HostClock
 from ..transport.output_port import Journals, OutputPort, end_abandoned
-from .host_clock import HostClock
 from .receiver import Receiver
 from .sender import Sender
 

@@ -10,10 +10,10 @@ from ..graph.plan import Route
 from ..link import Message
 from ..stream_codec import from_json
 from ..transport.bookmark import Position
+from ..transport.host_clock import HostClock
 from ..transport.lsl import Address, Inlet, StreamLost
 from ..transport.output_port import OutputPort
 from .frames import link_stream, unpack, unpack_chunk
-from .host_clock import HostClock
 
 STEP_S = 0.05
 CONNECT_S = 1.5

@@ -40,9 +40,7 @@ class Crew:
     ) -> None:
         self._plan, self._folder, self._report = plan, folder, report
         self.identity = identity or f"lslgraph:{socket.gethostname()}:{uuid.uuid4().hex[:12]}"
-        self.outlets = (
-            1 + len(plan.routes) + sum(len(node.node_class.outputs) for node in plan.nodes.values())
-        )
+        self.outlets = plan.outlets
         self.slots = {name: Slot(node) for name, node in plan.nodes.items()}
         self.run_has_begun = False
         locations = list(dict.fromkeys(node.location for node in plan.nodes.values()))

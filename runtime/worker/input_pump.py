@@ -37,14 +37,11 @@ class InputPump(Pump):
         return self.open_inputs.keys() <= {RUN_EVENTS}
 
     def step(self, draining: bool) -> bool:
-        timeout = (
-            self._silent_timeout
-            if self._empty_steps > self._silent_steps and not draining
-            else STEP_TIMEOUT_S
-        )
+        is_silent = self._empty_steps > self._silent_steps and not draining
+        timeout = self._silent_timeout if is_silent else STEP_TIMEOUT_S
         name = self._only
         if name is None:
-            name, timeout = self._next_in_batch(timeout) if self._records else self._earliest()
+            name, timeout = self._next_in_batch(is_silent) if self._records else self._earliest()
         port = self.open_inputs[name]
         item = port.next(timeout)
         if item is None:
@@ -68,11 +65,11 @@ class InputPump(Pump):
         busiest = max(self.open_inputs, key=lambda name: self.open_inputs[name].journal.stream.rate)
         return busiest, SEVERAL_INPUTS_WAIT_S
 
-    def _next_in_batch(self, timeout: float) -> tuple[str, float]:
+    def _next_in_batch(self, is_silent: bool) -> tuple[str, float]:
         """Each input in turn, with a rest between rounds unless one of them is far behind."""
         if not self._batch:
             if not any(port.is_far_behind for port in self.open_inputs.values()):
-                time.sleep(RECORDING_INTERVAL_S if timeout == STEP_TIMEOUT_S else timeout)
+                time.sleep(self._silent_timeout if is_silent else RECORDING_INTERVAL_S)
             self._batch = list(self.open_inputs)
         return self._batch.pop(), 0.0
 

@@ -8,8 +8,8 @@ from PySide6.QtWidgets import QFrame, QHBoxLayout, QMessageBox, QPushButton, QVB
 
 from ....runtime.link import Message
 from .. import theme
+from ..text import plain_label
 from .asker import Asker
-from .text import plain_label
 
 # In any other state, what a node last reported may no longer hold.
 STALE_AFTER_S = 2.0

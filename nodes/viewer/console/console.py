@@ -26,12 +26,12 @@ from ....runtime.control import RunningGraph
 from ....runtime.link import Message
 from ....runtime.run_folder import RunFolder
 from .. import theme
+from ..text import clock, plain_label
 from .arming import Arming
 from .asker import Asker
 from .graph_view import GraphView
 from .log_view import LogView
 from .node_panel import NodePanel
-from .text import clock, plain_label
 
 POLL_INTERVAL_MS = 250
 GRAPH_INTERVAL_S, STALE_AFTER_S = 2.0, 2.0

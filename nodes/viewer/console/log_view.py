@@ -11,7 +11,7 @@ from PySide6.QtWidgets import QPlainTextEdit
 
 from ....runtime.events import marker_label
 from .. import theme
-from .text import clock
+from ..text import clock
 
 LINES_KEPT, LONGEST_LINE, MOST_BYTES_AT_ONCE = 1000, 400, 1 << 16
 COLOURS = {

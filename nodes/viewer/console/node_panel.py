@@ -9,9 +9,9 @@ from PySide6.QtWidgets import QFormLayout, QGridLayout, QLineEdit, QPushButton, 
 
 from ....runtime.link import Message
 from .. import theme
+from ..text import plain_label, tooltip
 from .asker import Asker
 from .editors import Editor, make_editor
-from .text import plain_label, tooltip
 
 BUTTONS_IN_A_ROW = 4
 

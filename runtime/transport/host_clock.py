@@ -6,7 +6,7 @@ import threading
 import time
 from collections.abc import Callable
 
-from ..transport.lsl import Inlet, StreamLost
+from .lsl import Inlet, StreamLost
 
 FIRST_ESTIMATE_S = 5.0
 UPDATE_S, LOG_S = 0.1, 30.0

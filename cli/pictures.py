@@ -1,0 +1,25 @@
+"""Saves a figure under the name that the user gave."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from ..runtime.errors import UserError
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+ENDINGS = (".png", ".svg", ".pdf")
+
+
+def check_ending(path: Path) -> None:
+    if path.suffix.lower() not in ENDINGS:
+        raise UserError(f"cannot draw to {path}. End its name with one of {', '.join(ENDINGS)}")
+
+
+def save(figure: "Figure", path: Path) -> None:
+    try:
+        figure.savefig(path, dpi=150)
+    except OSError as error:
+        raise UserError(
+            f"cannot write {path}: {error.strerror}. Check the folder and its permissions"
+        ) from None
