@@ -51,7 +51,7 @@ def test_without_a_window_the_run_goes_on_and_says_why(tmp_path, start, monkeypa
     monkeypatch.setenv("QT_QPA_PLATFORM", platform)
     run = start(user_graph(tmp_path, GRAPH))
     run.wait_node("viewer", state="stopped", restarts=0)
-    assert words in run.output
+    wait_for(lambda: words in run.output, "the notice")
     assert words in run.command("view").stderr
     assert run.stop() == 0
 
