@@ -18,6 +18,8 @@ from .errors import UserError
 STOP_SIGNALS = [
     getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK") if hasattr(signal, name)
 ]
+# A worker answers it by writing its stacks to its log, and dying. Windows has no such signal.
+AUTOPSY_SIGNAL: int | None = getattr(signal, "SIGUSR2", None)
 # Windows cannot fork, and on macOS a copy may crash in the system's frameworks.
 CAN_FORK = sys.platform == "linux"
 KEEPS_MEMORY_ORDER = sysconfig.get_platform().endswith(("x86_64", "amd64", "i686"))

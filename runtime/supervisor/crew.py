@@ -90,7 +90,7 @@ class Crew:
                 slot.heard_at = now  # the silence was ours
             if slot.process and (reason := slot.overdue(now)):
                 slot.fault = slot.fault or {"message": reason}
-                slot.process.kill()
+                slot.process.kill_hung()
             elif slot.restart_at is not None and now >= slot.restart_at:
                 slot.restarts += 1
                 self.start(slot)

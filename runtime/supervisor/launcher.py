@@ -10,11 +10,12 @@ import psutil
 
 from ..link import Link, Message
 from ..run_folder import RunFolder
-from ..system import own_process_group, without_redirector
+from ..system import AUTOPSY_SIGNAL, own_process_group, without_redirector
 from ..worker.roster import Roster
 from .template import WORKER_COMMAND, Template, take_template, worker_environment
 
 SPARE_RETRY_S = 5.0
+AUTOPSY_PATIENCE_S = 0.25
 
 Deliver = Callable[["WorkerProcess", Message | None], None]
 
@@ -51,6 +52,14 @@ class WorkerProcess:
     def kill(self) -> None:
         with contextlib.suppress(psutil.NoSuchProcess):
             self._process.kill()
+
+    def kill_hung(self) -> None:
+        """Its log gets the place where it was stuck, if it can still write that."""
+        if AUTOPSY_SIGNAL:
+            with contextlib.suppress(psutil.NoSuchProcess):
+                self._process.send_signal(AUTOPSY_SIGNAL)
+                self.has_exited(AUTOPSY_PATIENCE_S)
+        self.kill()
 
     def end(self, patience: float) -> int:
         """The exit status, once the process is surely gone: there are never two copies of a node."""

@@ -5,6 +5,7 @@ import itertools
 import os
 import queue
 import signal
+import sys
 import threading
 import time
 from pathlib import Path
@@ -13,7 +14,7 @@ from typing import Any
 from ..errors import NodeError
 from ..link import Message, link_to_parent
 from ..mailbox import Mailbox
-from ..system import STOP_SIGNALS
+from ..system import AUTOPSY_SIGNAL, STOP_SIGNALS
 from .roster import Roster
 
 LEAVE_DEADLINE_S = 2.3
@@ -30,6 +31,8 @@ class EventHandler:
             signal.signal(number, signal.SIG_IGN)
         signal.signal(signal.SIGTERM, lambda *_: self.messages.put({"kind": "terminate"}))
         faulthandler.enable()
+        if AUTOPSY_SIGNAL and sys.platform != "win32":
+            faulthandler.register(AUTOPSY_SIGNAL, chain=True)
         self.link = link_to_parent(self._deliver)
 
     def _deliver(self, message: Message | None) -> None:

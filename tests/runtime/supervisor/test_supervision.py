@@ -58,6 +58,8 @@ def test_a_node_stuck_in_a_c_call_is_killed_and_restarted(tmp_path, start):
     assert run.stop() == 0
     streams = load_recording(run.out)
     np.testing.assert_array_equal(column(streams["middle"]), column(streams["source"]))
+    assert read_events(run.out, "crash")[0]["message"].startswith("hung")
+    assert 'my.py", line' in run.command("logs", "middle").stdout
 
 
 def test_a_node_that_misses_its_start_deadline_fails_the_run(tmp_path):
