@@ -38,7 +38,7 @@ firmware: .venv/run.installed
 	$(BIN)/python -m lslgraph.hdl.firmware
 
 soak: .venv/test.installed
-	PYTHONPATH=tests $(BIN)/python benchmarks/soak.py
+	PYTHONPATH=tests $(BIN)/python benchmarks/soak.py $(WHAT)
 
 chaos: .venv/test.installed
 	PYTHONPATH=tests $(BIN)/python benchmarks/chaos.py "$(RECORDING)"

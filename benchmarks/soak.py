@@ -1,8 +1,8 @@
-"""The all-instruments graph on its emulators, with a node killed every minute. Linux only.
+"""A shipped graph under --sim, with its nodes killed in turn. Linux only.
 
 It fails unless memory and descriptors stay flat, and the recording lacks only what killed sources missed.
 
-Usage: PYTHONPATH=tests python benchmarks/soak.py [MINUTES [SECONDS_BETWEEN_KILLS]]
+Usage: PYTHONPATH=tests python benchmarks/soak.py [GRAPH [MINUTES [SECONDS_BETWEEN_KILLS [RUN_FLAGS...]]]]
 """
 
 import collections
@@ -19,8 +19,8 @@ import numpy as np
 
 from support.live import LiveRun, load_recording, read_events
 
-SOURCES = ("eeg", "nirs", "spikes")
-NODES = (*SOURCES, "recorder", "viewer")
+# Flags without which a graph would end by itself.
+ENDLESS = {"ratio_feedback": ["--var", "blocks=1000"]}
 MOST_GROWTH = 1.05
 
 
@@ -37,10 +37,14 @@ def measure(run: LiveRun) -> dict[str, float]:
     }
 
 
-def soak(run: LiveRun, minutes: float, interval_s: float) -> tuple[list[dict[str, float]], list[str]]:
-    """The measures just before each kill, and the victims."""
-    measures, victims = [], list(itertools.islice(itertools.cycle(NODES), round(60 * minutes / interval_s)))
-    run.wait_node("viewer", state="running")
+def one_node_a_process(run: LiveRun) -> list[str]:
+    status = run.wait_until(lambda status: all(n["state"] == "running" for n in status["nodes"].values()))
+    return list({node["pid"]: name for name, node in status["nodes"].items()}.values())
+
+
+def soak(run: LiveRun, victims: list[str], interval_s: float) -> list[dict[str, float]]:
+    """The measures just before each kill."""
+    measures = []
     started = time.monotonic()
     for number, name in enumerate(victims, 1):
         time.sleep(max(0.0, started + number * interval_s - time.monotonic()))
@@ -50,15 +54,15 @@ def soak(run: LiveRun, minutes: float, interval_s: float) -> tuple[list[dict[str
         run.node_process(name).kill()
         run.wait_node(name, state="running", restarts=victims[:number].count(name))
     assert run.stop() == 0, run.output
-    return measures, victims
+    return measures
 
 
-def check_flat(measures: list[dict[str, float]]) -> None:
+def check_flat(measures: list[dict[str, float]], round_of: int) -> None:
     """The second round of kills against the last, so that the nodes have the same ages in both."""
     for key in measures[0]:
         early, late = (
             statistics.median(each[key] for each in part)
-            for part in (measures[len(NODES) : 2 * len(NODES)], measures[-len(NODES) :])
+            for part in (measures[round_of : 2 * round_of], measures[-round_of:])
         )
         print(f"{key}: {early:.4g} in the second round of kills, {late:.4g} in the last")
         assert late <= early * (MOST_GROWTH if "MB" in key else 1), f"{key} grew"
@@ -67,34 +71,37 @@ def check_flat(measures: list[dict[str, float]]) -> None:
 def check_recording(folder: Path, victims: list[str]) -> None:
     streams, gaps = load_recording(folder), read_events(folder, "gap")
     sent = json.loads((folder / "status.json").read_text())["nodes"]
-    assert [event["node"] for event in read_events(folder, "crash")] == victims
-    assert {gap["reason"] for gap in gaps} == {"the node was restarted"}, gaps
-    assert collections.Counter(gap["node"] for gap in gaps) == {name: victims.count(name) for name in SOURCES}
-    for name in SOURCES:
+    crashes = collections.Counter(event["node"] for event in read_events(folder, "crash"))
+    assert all(crashes[name] == victims.count(name) for name in victims), crashes
+    assert {gap["reason"] for gap in gaps} <= {"the node was restarted"}, gaps
+    for name in sorted(streams.keys() & sent.keys()):
         stamps, own = streams[name]["time_stamps"], [gap for gap in gaps if gap["node"] == name]
         assert len(stamps) == sent[name]["samples"], f"{name}: samples were sent and not recorded"
+        assert len(own) in (0, crashes[name]), f"{name}: {len(own)} gaps for {crashes[name]} kills"
         if rate := float(streams[name]["info"]["nominal_srate"][0]):
             steps = np.diff(stamps)
             np.testing.assert_allclose(steps[steps > 2.5 / rate], [gap["duration"] for gap in own], atol=1e-3)
-        longest = max(gap["duration"] for gap in own)
+        longest = max((gap["duration"] for gap in own), default=0)
         print(f"{name}: all {len(stamps)} samples recorded; {len(own)} gaps, the longest {longest:.2f} s")
 
 
-def main(minutes: float = 30, interval_s: float = 60) -> None:
-    if 60 * minutes / interval_s < 3 * len(NODES):
-        sys.exit(f"The soak needs time for {3 * len(NODES)} kills. Give more minutes, or fewer seconds")
+def main(graph: str = "multimodal", minutes: str = "30", interval_s: str = "60", *flags: str) -> None:
     os.environ["QT_QPA_PLATFORM"] = "offscreen"
     folder = Path(tempfile.mkdtemp(prefix="soak-"))
     print(f"The run folder is {folder / 'run'}")
-    run = LiveRun("multimodal", folder / "run", "--sim")
+    run = LiveRun(graph, folder / "run", "--sim", *ENDLESS.get(graph, []), *flags)
     try:
-        measures, victims = soak(run, minutes, interval_s)
+        nodes, kills = one_node_a_process(run), round(60 * float(minutes) / float(interval_s))
+        if kills < 3 * len(nodes):
+            sys.exit(f"The soak needs time for {3 * len(nodes)} kills. Give more minutes, or fewer seconds")
+        victims = list(itertools.islice(itertools.cycle(nodes), kills))
+        measures = soak(run, victims, float(interval_s))
     finally:
         run.kill_everything()
-    check_flat(measures)
+    check_flat(measures, len(nodes))
     check_recording(run.out, victims)
     print("The soak has passed.")
 
 
 if __name__ == "__main__":
-    main(*map(float, sys.argv[1:]))
+    main(*sys.argv[1:])
