@@ -77,10 +77,10 @@ bench-files: .venv/test.installed
 	PYTHONPATH=tests $(BIN)/python benchmarks/large_files.py
 
 cookbook: .venv/test.installed
-	$(BIN)/python docs/cookbook_pictures.py
+	$(BIN)/python tools/cookbook_pictures.py
 
 screenshot: .venv/run.installed
-	QT_QPA_PLATFORM=offscreen $(BIN)/python docs/screenshot.py docs/demo.png
+	QT_QPA_PLATFORM=offscreen $(BIN)/python tools/screenshot.py docs/demo.png
 
 clean:
 	rm -rf .venv build *.egg-info

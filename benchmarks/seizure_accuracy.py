@@ -1,4 +1,4 @@
-"""The table of docs/seizure-detection.md. `human` is trained afresh without the subject that it scores.
+"""The table of docs/cookbook/seizure-detection.md. `human` is trained without the subject that it scores.
 
 Usage: PYTHONPATH=tests python benchmarks/seizure_accuracy.py DATA [DETECTOR ...]
 DATA has the folders seizure, rhythms, evoked, imagery, speller and ssvep.

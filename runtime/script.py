@@ -1,4 +1,4 @@
-"""Load and run a graph from a script or a notebook. docs/python.md is its manual."""
+"""Load and run a graph from a script or a notebook. docs/reference/python.md is its manual."""
 
 import json
 import os

@@ -18,7 +18,7 @@ HELP_LINES = (
 
 @dataclass(frozen=True)
 class Setup:
-    """docs/instruments/nirs.md describes these."""
+    """docs/reference/instruments/nirs.md describes these."""
 
     seed: int = 0
     state: State = "stopped"

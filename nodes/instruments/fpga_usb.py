@@ -1,4 +1,4 @@
-"""The `fpga_usb` node. docs/instruments/fpga.md describes the board and its protocol."""
+"""The `fpga_usb` node. docs/reference/instruments/fpga.md describes the board and its protocol."""
 
 import dataclasses
 import itertools

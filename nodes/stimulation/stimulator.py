@@ -1,4 +1,4 @@
-"""The `stimulator` node. docs/stimulation.md says what it promises."""
+"""The `stimulator` node. docs/reference/stimulation.md says what it promises."""
 
 import contextlib
 import dataclasses

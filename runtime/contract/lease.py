@@ -22,7 +22,7 @@ class Rule(NamedTuple):
 
 
 class Cause(Enum):
-    """Everything that disarms. docs/stimulation.md has the same table, for users."""
+    """Everything that disarms. docs/reference/stimulation.md has the same table, for users."""
 
     COMMAND = Rule("`disarm` was sent", is_asked_for=True, holds_for_dry_runs=True)
     STOP = Rule("the run was asked to stop", is_asked_for=True)

@@ -1,4 +1,4 @@
-"""The Node contract. docs/writing-nodes.md is its manual."""
+"""The Node contract. docs/start/writing-nodes.md is its manual."""
 
 import inspect
 import math

@@ -1,4 +1,4 @@
-"""The keys of a graph file. docs/graphs.md is their manual."""
+"""The keys of a graph file. docs/reference/graphs.md is their manual."""
 
 from typing import Annotated, Any, Literal
 

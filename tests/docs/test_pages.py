@@ -77,7 +77,9 @@ def test_links_resolve(page):
 
 
 def test_the_readme_lists_every_page():
-    assert {f"docs/{page.name}" for page in DOCS.glob("*.md")} <= set(links(README))
+    assert {f"docs/{page.relative_to(DOCS).as_posix()}" for page in DOCS.glob("[sri]*/*.md")} <= set(
+        links(README)
+    )
 
 
 def test_commands_and_options_exist():
@@ -92,13 +94,13 @@ def test_commands_and_options_exist():
 
 
 def test_the_node_reference_is_current():
-    expected = runpy.run_path(str(DOCS / "node_reference.py"))["reference"]()
-    current = (DOCS / "nodes.md").read_text(encoding="utf-8") == expected
-    assert current, "docs/nodes.md is stale: run `python docs/node_reference.py`"
+    expected = runpy.run_path(str(ROOT / "tools" / "node_reference.py"))["reference"]()
+    current = (DOCS / "reference/nodes.md").read_text(encoding="utf-8") == expected
+    assert current, "docs/reference/nodes.md is stale: run `python tools/node_reference.py`"
 
 
 def test_the_public_names_are_listed():
-    rows = re.findall(r"^\| `(lslgraph[\w.]+)` \|([^|]+)", prose(DOCS / "python.md"), re.MULTILINE)
+    rows = re.findall(r"^\| `(lslgraph[\w.]+)` \|([^|]+)", prose(DOCS / "reference/python.md"), re.MULTILINE)
     assert len(rows) == 3
     for module, names in rows:
         assert set(re.findall(r"\w+", names)) == set(importlib.import_module(module).__all__)
@@ -156,7 +158,7 @@ def test_the_readmes_commands_run():
 
 
 def test_the_first_experiment_runs(start):
-    page = DOCS / "first-experiment.md"
+    page = DOCS / "start/first-experiment.md"
     new, check, live, status, mark, stop, report, replay, simulate, *_hardware = shell_commands(page)
     succeed(*new)
     succeed(*check)
@@ -174,7 +176,7 @@ def test_the_first_experiment_runs(start):
 
 
 def test_the_example_node_passes_its_test(monkeypatch, tmp_path):
-    node, ports, test = blocks(DOCS / "writing-nodes.md", "python")
+    node, ports, test = blocks(DOCS / "start/writing-nodes.md", "python")
     write(Path("gain.py"), node)
     monkeypatch.syspath_prepend(tmp_path)
     names = {}
@@ -182,13 +184,13 @@ def test_the_example_node_passes_its_test(monkeypatch, tmp_path):
     names["test_gain"]()
 
 
-@pytest.mark.parametrize("number", range(len(blocks(DOCS / "python.md", "python"))))
+@pytest.mark.parametrize("number", range(len(blocks(DOCS / "reference/python.md", "python"))))
 def test_the_scripts_run(number):
-    exec(blocks(DOCS / "python.md", "python")[number].replace('"1 min"', '"2 s"'), {})
+    exec(blocks(DOCS / "reference/python.md", "python")[number].replace('"1 min"', '"2 s"'), {})
 
 
 def test_the_example_backend_pulses():
-    write(Path("parallel.py"), blocks(DOCS / "triggers.md", "python")[0])
+    write(Path("parallel.py"), blocks(DOCS / "reference/triggers.md", "python")[0])
     (port := Path("port")).write_bytes(b"\xff" * 4)
     node = Stimulator(backend="parallel.py:ParallelPort", options={"address": 2, "path": "port"})
     runner = Runner(node, Context(arm=True), {"in": Stream.events()})
@@ -200,7 +202,7 @@ def test_the_example_backend_pulses():
 
 def test_the_table_of_what_disarms_is_the_codes():
     rows = re.findall(
-        r"^\| `(\w+)` \|[^|]+\|([^|]+)\|([^|]+)\|$", prose(DOCS / "stimulation.md"), re.MULTILINE
+        r"^\| `(\w+)` \|[^|]+\|([^|]+)\|([^|]+)\|$", prose(DOCS / "reference/stimulation.md"), re.MULTILINE
     )
     assert [(name, bool(dry.strip()), "yes" in fails) for name, dry, fails in rows] == [
         (cause.name.lower(), cause.value.holds_for_dry_runs, cause.value.fails_the_run) for cause in Cause

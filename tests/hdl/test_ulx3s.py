@@ -7,7 +7,7 @@ from amaranth.sim import Simulator
 
 from lslgraph.hdl.ulx3s import LOST_CYCLES, PINS, ResetSource, Ulx3s
 
-MANUAL = Path(__file__).parents[2] / "docs" / "gateware.md"
+MANUAL = Path(__file__).parents[2] / "docs" / "inside" / "gateware.md"
 
 
 def test_the_reset_holds_from_power_on_and_whenever_the_fx2s_clock_stops():

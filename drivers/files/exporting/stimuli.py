@@ -1,6 +1,6 @@
 """Sorts the event streams of a recording, so that each stimulus appears once and nothing passes for one.
 
-docs/export.md has the rules as a table.
+docs/reference/export.md has the rules as a table.
 """
 
 import bisect

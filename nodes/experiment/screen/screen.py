@@ -1,4 +1,4 @@
-"""The `screen` node. docs/screen-and-sound.md says how far its stamps can be trusted."""
+"""The `screen` node. docs/reference/screen-and-sound.md says how far its stamps can be trusted."""
 
 import collections
 import contextlib

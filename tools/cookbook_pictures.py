@@ -1,6 +1,6 @@
 """Runs shipped graphs against the simulated subject, and draws the cookbook's pictures.
 
-Usage: python docs/cookbook_pictures.py [GRAPH ...]
+Usage: python tools/cookbook_pictures.py [GRAPH ...]
 """
 
 import subprocess
@@ -14,7 +14,7 @@ import pyxdf
 from matplotlib.axes import Axes
 from PIL import Image
 
-COOKBOOK = Path(__file__).with_name("cookbook")
+COOKBOOK = Path(__file__).parents[1] / "docs" / "cookbook" / "pictures"
 LINE, MARK, SHADE = "#1f5f9f", "#d1601a", "#e4e4e4"
 
 

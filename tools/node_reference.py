@@ -1,4 +1,4 @@
-"""Writes docs/nodes.md from the built-in node types: `python docs/node_reference.py`."""
+"""Writes docs/reference/nodes.md from the built-in node types: `python tools/node_reference.py`."""
 
 import inspect
 from collections.abc import Sequence
@@ -9,12 +9,12 @@ from lslgraph.runtime import Node
 from lslgraph.runtime.contract.registry import built_in_types, load_class
 from lslgraph.runtime.graph.reference import summary
 
-PAGE = Path(__file__).with_name("nodes.md")
-INTRODUCTION = """<!-- Written by `python docs/node_reference.py`. Change the nodes' code, not this page. -->
+PAGE = Path(__file__).parents[1] / "docs" / "reference" / "nodes.md"
+INTRODUCTION = """<!-- Written by `python tools/node_reference.py`. Change the nodes' code, not this page. -->
 # Nodes
 
 `lslgraph nodes TYPE` prints the same, for plug-ins too. A node's first output is its main one. An adjustable
-parameter can be [set during a run](running.md#acting-on-a-running-graph)."""
+parameter can be [set during a run](../start/running.md#acting-on-a-running-graph)."""
 
 
 def reference() -> str:

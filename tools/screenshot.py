@@ -1,6 +1,6 @@
 """Runs the demo, and saves a picture of its window once the stimulation has ended the seizure.
 
-Usage: python docs/screenshot.py FILE
+Usage: python tools/screenshot.py FILE
 """
 
 import subprocess
