@@ -5,7 +5,7 @@ else
 BIN := .venv/bin
 endif
 
-.PHONY: demo test test-slow lint install-check verilog synth bitstream firmware soak chaos cookbook screenshot bench bench-restart bench-stimulation bench-stream-time bench-instruments bench-seizure train-seizure bench-loops bench-viewer bench-files clean
+.PHONY: demo test test-slow test-versions lint install-check verilog synth bitstream firmware soak chaos cookbook screenshot bench bench-restart bench-stimulation bench-stream-time bench-instruments bench-seizure train-seizure bench-loops bench-viewer bench-files clean
 
 demo: .venv/run.installed
 	$(BIN)/lslgraph demo
@@ -15,6 +15,9 @@ test: .venv/test.installed
 
 test-slow: .venv/test.installed
 	$(BIN)/pytest -q -n 3 -m slow
+
+test-versions:
+	$(PYTHON) .ci/versions.py $(WHAT)
 
 lint: .venv/test.installed .venv/lint.installed
 	$(BIN)/ruff check .

@@ -14,13 +14,13 @@ MOST_NOTICES = 20
 REMEDY = "Check that it is a whole, continuous recording, with its companion files beside it"
 
 
-def from_extra(path: Path, module: str, kind: str) -> Any:
-    """Imports a library of the `formats` extra."""
+def from_extra(path: Path, module: str, kind: str, extra: str = "formats") -> Any:
+    """Imports a library that an extra brings."""
     try:
         return importlib.import_module(module)
     except ImportError:
         package = module.partition(".")[0]
-        problem = f"{kind} files need {package}. Install it with: pip install 'lslgraph[formats]'"
+        problem = f"{kind} files need {package}. Install it with: pip install 'lslgraph[{extra}]'"
         raise RecordingError(path, problem) from None
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..channels import choose_stream
 from ..errors import RecordingError
-from ..libraries import calling
+from ..libraries import calling, from_extra
 from ..recording import RecordedChannel, Recording
 from ..tables.arrays import table_of_columns
 from ..tables.clock import Clock
@@ -24,8 +24,7 @@ LABELS = re.compile(r"(.*\.)?(labels?|ch(an(nel)?)?_?(names?|labels?|s))", re.I)
 def open_matlab(
     path: Path, channels: Sequence[str] | None, stream: str | None, rate: float | None
 ) -> Recording:
-    from pymatreader import read_mat
-
+    read_mat = from_extra(path, "pymatreader", "MATLAB", "hdf5").read_mat
     notices: list[str] = []
     with calling("pymatreader", path, notices):
         variables = read_mat(path)

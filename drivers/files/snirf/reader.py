@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from ..channels import find_columns, listed, unique_labels
 from ..errors import RecordingError
+from ..libraries import from_extra
 from ..recording import Annotation, Break, RecordedChannel, Recording, Samples
 
 CONTINUOUS_WAVE, PROCESSED = 1, 99999
@@ -82,8 +83,7 @@ class SnirfRecording(Recording):
 
     @contextlib.contextmanager
     def _opened(self) -> Iterator[Any]:
-        import h5py
-
+        h5py = from_extra(self.path, "h5py", "SNIRF", "hdf5")
         try:
             with h5py.File(self.path, "r") as file:
                 yield file

@@ -4,7 +4,6 @@ from collections import defaultdict
 from pathlib import Path
 from typing import Any
 
-import h5py
 import numpy as np
 
 from ..channels import listed
@@ -13,6 +12,7 @@ from ..exporting.contents import Contents, Progress
 from ..exporting.grid import BLOCK_VALUES, Grid, Rows
 from ..exporting.kinds import HAEMOGLOBIN, LIGHT, MOLAR, kinds_of
 from ..exporting.probe import find_probe
+from ..libraries import from_extra
 
 CONTINUOUS_WAVE, PROCESSED = 1, 99999
 PROCESSED_LABELS = {"hbo": "HbO", "hbr": "HbR", "fnirs_od": "dOD"}
@@ -35,6 +35,7 @@ def write_snirf(contents: Contents, path: Path, progress: Progress) -> None:
 
 def write_samples_and_probe(grid: Grid, path: Path) -> None:
     contents, recording, notices = grid.contents, grid.recording, grid.contents.notices
+    h5py = from_extra(recording.path, "h5py", "SNIRF", "hdf5")
     probe = find_probe(contents, contents.labels)
     measures = [label.rpartition(" ")[2].lower() for label in contents.labels]
     wavelengths = sorted({int(nm) for nm in measures if nm.isdigit()} or contents.setup.wavelengths)
