@@ -18,19 +18,19 @@ PROJECT = tomllib.loads((CHECKOUT / "pyproject.toml").read_text(encoding="utf-8"
 PYTHONS = {"lowest": PROJECT["requires-python"].removeprefix(">="), "newest": "3.15"}
 EXTRAS = "test,brainflow,sound,formats,hdl"
 
-# Under tests/, without those marked slow: what uses each dependency. Long live runs are left out.
+# Under tests/, without those marked slow: the users of each dependency, but few that start whole runs.
 QUICK_TESTS = {
-    "pylsl, psutil": "runtime/transport runtime/supervisor/test_template.py cli/commands/test_doctor.py",
+    "PySide6, pyqtgraph": "nodes/viewer",
     "PyYAML, pydantic, networkx": "runtime/contract runtime/graph released",
-    "typer, rich": "cli/commands/test_check.py cli/commands/test_schema.py cli/commands/test_run.py",
-    "NumPy, SciPy": "nodes/signal nodes/laplacian nodes/nirs nodes/phase nodes/spikes nodes/detection",
+    "typer, rich": "cli/commands/test_check.py cli/commands/test_schema.py",
     "scikit-learn, pyriemann": "nodes/decoding nodes/epochs",
-    "MNE, h5py, file formats": "drivers/files drivers/electrodes nodes/sources/test_replay_formats.py",
+    "MNE, h5py, file formats": "drivers/files drivers/electrodes nodes/nirs",
     "MNE-BIDS": "cli/commands/test_export.py cli/commands/test_export_runs.py",
-    "matplotlib, timescoring": "cli/test_draw.py cli/commands/test_report.py cli/commands/test_score.py",
-    "PySide6, pyqtgraph": "nodes/viewer nodes/experiment",
+    "matplotlib, timescoring": "cli/test_draw.py cli/commands/test_score.py",
     "pyserial, libusb, python-osc": "drivers/links nodes/outputs/test_osc_output.py",
     "BrainFlow, sounddevice": "nodes/instruments/test_brainflow.py drivers/sound",
+    "pylsl, psutil": "runtime/transport runtime/supervisor/test_template.py",
+    "NumPy, SciPy": "nodes/signal nodes/laplacian nodes/phase nodes/spikes nodes/detection",
     "Amaranth": "hdl/test_detector.py hdl/test_verilog.py",
 }
 # Old libraries call what their own newest dependencies have since deprecated.

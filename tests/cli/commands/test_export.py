@@ -13,7 +13,7 @@ from lslgraph.drivers.files.xdf.writer import StreamHeader, XdfWriter
 from lslgraph.runtime import Stream
 from lslgraph.runtime.contract.errors import UserError
 from lslgraph.runtime.contract.stream_codec import to_xml
-from support.data import real_recording
+from support.data import hdf5, real_recording
 
 KEPT = np.r_[0:300, 500:1030]
 DATA = np.random.default_rng(0).normal(0, 50, (len(KEPT), 2)).astype(np.float32)
@@ -71,6 +71,7 @@ def test_a_strict_reader_takes_the_edf(run):
 
 
 def test_snirf_is_valid(run, capsys):
+    hdf5()
     export(run, run / "out.snirf", "nirs")
     raw = load(run / "out.snirf")
     assert np.array_equal(raw.get_data().T[KEPT], abs(DATA))

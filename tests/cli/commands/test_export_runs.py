@@ -9,14 +9,13 @@ from datetime import UTC, datetime
 from importlib.util import find_spec
 from pathlib import Path
 
-import h5py
 import mne
 import numpy as np
 import pytest
 
 from lslgraph.cli.commands.export import export
 from lslgraph.runtime.contract.errors import UserError
-from support.data import real_recording
+from support.data import hdf5, real_recording
 from support.live import HANG_S, load_recording, lslgraph, read_events, write
 
 DATE = datetime(2021, 3, 4, 5, 6, 7, tzinfo=UTC)
@@ -249,6 +248,7 @@ def test_nirs_keeps_its_optodes_blocks_and_kind(nirs_run, tmp_path, stream, suff
 
 @pytest.mark.slow
 def test_the_haemoglobin_of_our_own_board_is_valid_snirf(tmp_path):
+    hdf5()
     graph = """
     format: 1
     name: nirs
@@ -265,7 +265,7 @@ def test_the_haemoglobin_of_our_own_board_is_valid_snirf(tmp_path):
     assert mne.preprocessing.nirs.source_detector_distances(
         load(tmp_path / "out.snirf").info
     ) == pytest.approx(0.035)
-    with h5py.File(tmp_path / "out.snirf") as file:
+    with hdf5().File(tmp_path / "out.snirf") as file:
         assert list(file["nirs/probe/wavelengths"]) == [750, 850]
     check = "import snirf; r = snirf.validateSnirf('out.snirf'); r.display(severity=2); assert r.is_valid()"
     result = subprocess.run([sys.executable, "-c", check], cwd=tmp_path, capture_output=True, text=True)

@@ -1,4 +1,3 @@
-import h5py
 import mne
 import numpy as np
 import pytest
@@ -8,7 +7,7 @@ from lslgraph.nodes.nirs.mbll import Mbll
 from lslgraph.nodes.sources.replay import Replay
 from lslgraph.runtime import NodeError
 from lslgraph.runtime.testing import check_node, run_node, signal
-from support.data import real_recording
+from support.data import hdf5, real_recording
 
 LABELS = ["A 750", "A 850", "B 750", "B 850"]
 
@@ -29,7 +28,7 @@ def write_snirf(path, **changes):
         "stim1/name": "tap",
         "stim1/data": [5500.0, 100.0, 1.0],
     }
-    with h5py.File(path, "w") as file:
+    with hdf5().File(path, "w") as file:
         for name, value in content.items():
             if (value := changes.get(name.split("/")[-1], value)) is not None:
                 file[f"nirs/{name}"] = value

@@ -1,17 +1,17 @@
-import h5py
 import numpy as np
 import pytest
 import scipy.io
 
 from lslgraph.drivers.files.binary.variables import open_matlab
 from lslgraph.drivers.files.errors import RecordingError
-from support.data import real_recording
+from support.data import hdf5, real_recording
 from support.playing import pattern, play
 
 DATA, NAMES = pattern(50, 3), np.array(["C3", "Cz", "C4"], object)
 
 
 def load(tmp_path, variables, stream=None):
+    hdf5()
     scipy.io.savemat(tmp_path / "a.mat", variables)
     recording = open_matlab(tmp_path / "a.mat", None, stream, None)
     return recording, np.concatenate([block.data for block in recording.read(0, np.inf)])
@@ -42,7 +42,7 @@ def test_stream_picks_a_variable(tmp_path):
 
 
 def test_version_7_3_through_the_guarded_process(tmp_path):
-    with h5py.File(tmp_path / "a.mat", "w", userblock_size=512) as file:
+    with hdf5().File(tmp_path / "a.mat", "w", userblock_size=512) as file:
         for name, value in {"data": DATA.T, "fs": [[200.0]]}.items():
             file.create_dataset(name, data=value).attrs["MATLAB_class"] = np.bytes_("double")
     with (tmp_path / "a.mat").open("r+b") as file:

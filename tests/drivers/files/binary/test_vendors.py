@@ -5,7 +5,6 @@ import shutil
 import struct
 import sys
 
-import h5py
 import mne
 import numpy as np
 import pytest
@@ -14,7 +13,7 @@ from lslgraph.drivers.files.errors import RecordingError
 from lslgraph.drivers.files.formats import open_kind
 from lslgraph.nodes.sources.replay import Replay
 from lslgraph.runtime.testing import run_node
-from support.data import real_recording
+from support.data import hdf5, real_recording
 from support.playing import pattern, play
 
 COUNTS = (pattern(128, 2) - 150.5).astype("<i2")
@@ -51,7 +50,7 @@ def test_a_nirx_folder_is_a_path():
 
 def test_haemoglobin_with_a_unit_plays_in_micromolar(tmp_path):
     path = shutil.copyfile(real_recording("formats/kernel_hb.snirf"), tmp_path / "a.h5")
-    with h5py.File(path, "r+") as file:
+    with hdf5().File(path, "r+") as file:
         file["nirs/data1/measurementList1/dataUnit"] = "mM"
         stored = file["nirs/data1/dataTimeSeries"][:, 0]
     played = play(path, ["S2_D8 hbo"])
