@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, cast
 
 from pydantic import Field, ValidationError, ValidationInfo
 
@@ -106,13 +106,18 @@ def take_lease(node: Actuator) -> None:
         node.notice(f"disarmed at the start. To let it fire: lslgraph send {context.node} arm")
 
 
+def acts_on_subject(node_class: type[Node]) -> bool:
+    """An Actuator, or an older node with a command `disarm` of its own."""
+    return getattr(getattr(node_class, "disarm", None), "is_command", False)
+
+
 def disarm(node: Node, cause: Cause, detail: str = "") -> None:
     """Any other node is disarmed by its own command `disarm`, if it has one."""
     if isinstance(node, Actuator):
         node.context.lease.revoke(cause, detail)
         node.may_act()
-    elif getattr(method := getattr(node, "disarm", None), "is_command", False) and method:
-        method()
+    elif acts_on_subject(type(node)):
+        cast(Any, node).disarm()
 
 
 def _why_synthetic(node: Actuator) -> str:

@@ -28,6 +28,16 @@ LATER_NAMES = {
     "on_due",
 }
 
+# What a few built-in nodes tell the runtime beyond the contract, as attributes. None of it is public.
+Trait = Literal[
+    "_gives_cues",  # a Playback that is no simulation of the subject
+    "_directs_run",  # the run ends with it
+    "_waits_in_begin",  # a Device that needs no rest between attempts to connect
+    "_has_window",  # it needs its process's main thread
+    "_jitter_in_time",  # how much further ahead than its lead it may stamp
+    "_lead_in_time",  # `lead`, for a node that was released with a parameter of that name
+]
+
 LabelSets = Mapping[str, Collection[str] | None]
 """The labels of events, by port. None, or no entry, stands for any."""
 
@@ -161,6 +171,10 @@ def own_method(node_class: type[Node], name: str) -> Callable[..., Any] | None:
     return method if method.__code__.co_argcount == base.__code__.co_argcount else None
 
 
+def trait(node: Node | type[Node], name: Trait) -> Any:
+    return getattr(node, name, None)
+
+
 def acts_by_clock(node_class: type[Node]) -> bool:
     return all(own_method(node_class, name) for name in ("due_at", "on_due"))
 
@@ -203,7 +217,7 @@ class Playback(Node):
 
 def plays_subject(node_class: type[Node]) -> bool:
     """It stands in for a measurement. A Playback that gives the experiment's cues does not."""
-    return issubclass(node_class, Playback) and getattr(node_class, "_gives_cues", False) is not True
+    return issubclass(node_class, Playback) and trait(node_class, "_gives_cues") is not True
 
 
 class Device(Node):

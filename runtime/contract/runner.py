@@ -15,7 +15,7 @@ from .context import Context
 from .errors import NodeError, hint
 from .held_gaps import Emission, HeldGaps
 from .lease import Cause
-from .node import Device, Node, Output, Playback, acts_by_clock, own_method, plays_subject
+from .node import Device, Node, Output, Playback, acts_by_clock, own_method, plays_subject, trait
 from .registry import describe_exception
 from .stream import Stream, Synthetic
 
@@ -260,8 +260,7 @@ def feedback_stream(source: str, context: Context) -> Stream:
 
 
 def lead_of(node: Node) -> float:
-    # spike_detector was released with a parameter called lead.
-    method = own_method(type(node), "lead") or getattr(type(node), "_lead_in_time", None)
+    method = own_method(type(node), "lead") or trait(type(node), "_lead_in_time")
     lead = method(node) if method else None
     if isinstance(lead, float) and not math.isfinite(lead):
         raise NodeError(f"lead() gives {lead}. It must be a finite number of seconds")

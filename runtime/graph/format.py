@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal
 from pydantic import AfterValidator, BaseModel, BeforeValidator, Field
 
 from ..contract.params import STRICT_KEYS, Duration
+from ..system.priority import Priority
 
 GRAPH_FORMAT = 1
 MAX_NODES = 500
@@ -53,6 +54,7 @@ class NodeSection(Section):
     params: dict[str, Any] | None = None
     simulate: Simulation | None = None
     host: str | None = Field(None, description="One of `hosts`. The default is this machine.")
+    process: Name | None = Field(None, description="Nodes with the same name here share one process.")
     restart: Annotated[
         Restart, BeforeValidator(_never, json_schema_input_type=Restart | Literal["never"])
     ] = Field(default_factory=lambda: Restart.model_validate({}))
@@ -84,5 +86,6 @@ class GraphFile(Section):
     journal: Annotated[Duration, Field(ge=1)] = Field(
         60.0, description="How much of each stream is kept for a node that has to catch up."
     )
+    priority: Priority = Field("normal", description="`high` puts the run ahead of other programs.")
     hosts: dict[str, Any] | None = None
     nodes: dict[str, Any] | None = None

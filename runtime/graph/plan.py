@@ -12,10 +12,11 @@ import networkx as nx
 
 from ..contract.actuator import Actuator
 from ..contract.context import Context, Timing
-from ..contract.node import Monitor, Node, Playback
+from ..contract.node import Monitor, Node, Playback, trait
 from ..contract.params import params_model
 from ..contract.registry import CodeFile
 from ..contract.stream import Stream
+from ..system.priority import Priority
 from .format import Host, NodeSection
 
 
@@ -103,7 +104,7 @@ class PlannedNode:
         return self.context.timing
 
     @property
-    def reads_journals(self) -> bool:
+    def merges(self) -> bool:
         """LSL can wait for neither a horizon, nor several inputs, nor an exact time."""
         has_several = len(self.inputs) > 1 and not self.node_class.records
         return has_several or self.timing.in_order or self.timing.keeps_horizon or self.is_actuator
@@ -120,7 +121,7 @@ class PlannedNode:
     @property
     def directs_run(self) -> bool:
         """It gives the experiment's course, so the run ends with it, whatever other sources have left."""
-        return self.is_playback and getattr(self.node_class, "_directs_run", False) is True
+        return self.is_playback and trait(self.node_class, "_directs_run") is True
 
     @property
     def is_monitor(self) -> bool:
@@ -167,6 +168,7 @@ class Plan:
     """The addresses of all hosts, once they have been reached."""
     here: str = ""
     is_part: bool = False
+    priority: Priority = "normal"
 
     def part(self, host: str) -> "Plan":
         """What one host runs. It shares its nodes with the whole."""
@@ -182,15 +184,25 @@ class Plan:
     def listeners(self, ref: Ref) -> list[tuple[str, str]]:
         """Who waits for a port on a bell, on this host."""
         routes = [each for each in self.routes if each.ref == ref and each.from_host == self.here]
+        nodes = [node for node in self.nodes.values() if node.host == self.here and not node.is_monitor]
+        # A writer may do its neighbours' work, so it wakes the others first.
+        nodes.sort(key=lambda node: self.is_beside(node, ref.node))
         return [route.reader for route in routes if route.keeps_horizon] + [
             (node.name, name)
-            for node in self.nodes.values()
-            if node.host == self.here
-            and (node.reads_journals or node.node_class.records)
-            and not node.is_monitor
+            for node in nodes
             for name, source in node.watched.items()
-            if source == ref
+            if source == ref and self.reads_journals(node)
         ]
+
+    def is_beside(self, node: PlannedNode, other: str) -> bool:
+        """They share a process."""
+        shared = node.section.process
+        return shared is not None and other in self.nodes and self.nodes[other].section.process == shared
+
+    def reads_journals(self, node: PlannedNode) -> bool:
+        """It waits on a bell, and not in LSL."""
+        is_fed_within = any(self.is_beside(node, ref.node) for ref in node.inputs.values())
+        return node.merges or node.node_class.records or is_fed_within
 
     def stages(self) -> list[list[str]]:
         """Upstream first. The nodes of a cycle make one stage."""

@@ -19,6 +19,7 @@ from .parameters import assign, check_params, split_assignment
 from .plan import Plan, PlannedNode, Route, RunOptions
 from .problems import GraphError, Place, Problem
 from .shapes import describe_node, event_streams
+from .sharing import sharing_faults
 from .timing import assign_timing, faulty_cycles, forward_graph, whole_graph
 from .validate import respell
 from .wiring import Wiring
@@ -39,6 +40,7 @@ def plan_graph(
     if options.headless or options.offline:
         nodes = {name: node for name, node in nodes.items() if not node.is_monitor}
     plan = Plan(graph.name, path.absolute(), _network(graph, options), graph.settings.journal, options, nodes)
+    plan.priority = graph.settings.priority
     for node in nodes.values():
         if isinstance(built := node.is_actuator and node.build(), Actuator) and built.is_real():
             node.is_real = True
@@ -117,6 +119,10 @@ class _Planner:
         planned = {name: planned[name] for name in order}
         if not self._graph.problems:
             self._check_stream_time(planned)
+        for name, message in sharing_faults(
+            {name: loaded[name] for name in loaded if name not in self._faulty}
+        ):
+            self._complain(name, self._graph.nodes[name].place("process"), message)
         return planned
 
     def _check_stream_time(self, planned: Mapping[str, PlannedNode]) -> None:

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from ..contract.errors import NodeError
-from ..contract.node import Playback
+from ..contract.node import Playback, trait
 from ..contract.registry import describe_exception
 from ..contract.runner import Runner, feedback_stream, lead_of
 from ..contract.stream import Stream
@@ -41,7 +41,7 @@ def describe_node(node: PlannedNode, planned: Mapping[str, PlannedNode]) -> None
                 node.lead = lead_of(runner.node)
         else:
             node.streams, node.lead = runner.describe(), runner.lead
-        node.jitter = getattr(runner.node, "_jitter_in_time", 0.0)
+        node.jitter = trait(runner.node, "_jitter_in_time") or 0.0
         node.context.synthetic |= any(stream.synthetic for stream in node.streams.values())
         if isinstance(runner.node, Playback):
             node.length = runner.node.length()

@@ -23,6 +23,7 @@ PLAIN_FIELDS = (
     "is_real",
     "keeps_lease",
 )
+SECTION_KEYS = {"type", "process", "restart", "watchdog", "start_timeout"}
 # Formats that keep their samples in files beside the one that is named.
 COMPANIONS = {".vhdr": (".vmrk", ".eeg"), ".set": (".fdt",)}
 
@@ -73,7 +74,7 @@ def to_json(part: Plan, paths: Mapping[str, str]) -> Message:
             | {
                 "location": moved(node.location, paths),
                 "params": moved(node.params, paths),
-                "section": node.section.model_dump(include={"type", "restart", "watchdog", "start_timeout"}),
+                "section": node.section.model_dump(include=SECTION_KEYS),
                 "inputs": node.inputs,
                 "context": context_to_json(node.context),
             }
@@ -82,6 +83,7 @@ def to_json(part: Plan, paths: Mapping[str, str]) -> Message:
         "name": part.name,
         "here": part.here,
         "journal_seconds": part.journal_seconds,
+        "priority": part.priority,
         "peers": part.peers,
         "options": dataclasses.asdict(part.options),
         "routes": part.routes,

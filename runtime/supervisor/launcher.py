@@ -38,7 +38,7 @@ class WorkerProcess:
     """`deliver` gets each of its messages and last, once it is surely gone, one of the kind `exit`."""
 
     def __init__(self, spawn: Callable[[], Spawned], roster: Roster, deliver: Deliver) -> None:
-        self.node = ""
+        self.nodes: list[str] = []
         self.pid: int | None = None
         self.killed_at: float | None = None
         self.has_exited = threading.Event()
@@ -54,6 +54,14 @@ class WorkerProcess:
                 self._link.send(kind, **fields)
             else:
                 self._early.append((kind, fields))
+
+    def drop(self, node: str) -> None:
+        """End one node, and with the last of them the process."""
+        self.nodes = [each for each in self.nodes if each != node]
+        if self.nodes:
+            self.send("leave", to=node)
+        else:
+            self.kill()
 
     def kill(self, is_hung: bool = False) -> None:
         """The log of a hung one gets the place where it was stuck, if it can still write that."""
@@ -100,10 +108,10 @@ class Launcher:
         self._spare: WorkerProcess | None = None
         self._spare_due = 0.0
 
-    def take(self, name: str) -> WorkerProcess:
+    def take(self, nodes: list[str]) -> WorkerProcess:
         spare, self._spare, self._spare_due = self._spare, None, 0.0
-        process = spare if spare and not spare.has_exited.is_set() else self._start(name)
-        process.node = name
+        process = spare if spare and not spare.has_exited.is_set() else self._start(nodes[0])
+        process.nodes = nodes
         return process
 
     def keep_spare(self) -> None:

@@ -93,7 +93,9 @@ class Requests:
     def relay(self, asker: WorkerProcess, question: Message) -> None:
         """One node calls a service of another. It is never repeated."""
         answer: Future[Message] = Future()
-        answer.add_done_callback(lambda done: asker.send("answer", id=question["id"], **done.result()))
+        answer.add_done_callback(
+            lambda done: asker.send("answer", to=question["sender"], id=question["id"], **done.result())
+        )
         try:
             slot = self._slot(question["node"])
             if question["service"] not in slot.node.context.services.get(slot.name, ()):

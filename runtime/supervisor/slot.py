@@ -63,7 +63,7 @@ class Slot:
 
     def send(self, kind: str, **fields: Any) -> None:
         if self.process:
-            self.process.send(kind, **fields)
+            self.process.send(kind, to=self.name, **fields)
 
     def forward(self, request: Message, answer: "Future[Message]") -> bool:
         """True if the node is another supervisor's, and the request has gone there."""
@@ -82,7 +82,7 @@ class Slot:
         """On request. A node that has failed gets a new budget."""
         if self.process:
             self.is_restart_wanted = True
-            self.send("terminate")
+            self.process.send("terminate")
         else:
             self._budget = RestartBudget(self.node.section.restart)
             self.state, self.restart_at = State.STARTING, time.monotonic()
@@ -112,37 +112,48 @@ class Slot:
             case {"kind": "fault"}:
                 self.fault = message
 
-    def watch(self, now: float, was_away: bool) -> None:
-        """Kill a process that hangs. `was_away` says that a silence was the supervisor's own."""
+    def watch(self, now: float, was_away: bool) -> bool:
+        """Kill a process that hangs, and say so. `was_away` says that a silence was the supervisor's own."""
         self._heard_at = now if was_away else self._heard_at
         # A window stands still for as long as it is dragged, on some systems.
         if self.process is None or self.is_final or self.node.is_monitor:
-            return
-        is_starting = self.state is State.STARTING
-        limit = self.node.section.start_timeout if is_starting else self.node.section.watchdog
+            return False
         if self.process.killed_at:
             if now - self.process.killed_at > STUCK_AFTER_S and not self._is_stuck:
                 self._is_stuck = True
                 self.error = f"its process {self.process.pid} cannot be ended. It may be waiting for a disk"
                 self._report(warning(self.error, self.name))
-        elif now - self._heard_at > limit + (
-            QUIET_INTERVAL_S if self.pulse.get("quiet") and self.is_up else 0
-        ):
-            why = (
-                "was not ready within its start_timeout"
-                if is_starting
-                else "hung: no sign of life within its watchdog time"
-            )
-            self.fault = self.fault or {"message": f"{why} of {limit:g} s"}
+        elif self.blame_if_silent(now):
             self.process.kill(is_hung=True)
+            return True
+        return False
 
-    def on_exit(self, how: str, may_restart: bool) -> None:
-        """Afterwards it is final, or due to restart."""
+    def blame_if_silent(self, now: float, share: float = 1.0) -> bool:
+        """True if it has used up this share of the silence that it is allowed."""
+        section, is_starting = self.node.section, self.state is State.STARTING
+        limit = section.start_timeout if is_starting else section.watchdog
+        rest = QUIET_INTERVAL_S if self.pulse.get("quiet") and self.is_up else 0
+        if now - self._heard_at <= share * limit + rest:
+            return False
+        why = (
+            "was not ready within its start_timeout"
+            if is_starting
+            else "hung: no sign of life within its watchdog time"
+        )
+        self.fault = self.fault or {"message": f"{why} of {limit:g} s"}
+        return True
+
+    def on_exit(self, how: str, may_restart: bool, because_of: "Slot | None" = None) -> None:
+        """Afterwards it is final, or due to restart. What a neighbour has caused costs it nothing."""
         self.process, now = None, time.monotonic()
         if self.is_final:
             return
         self.state, delay = State.STARTING, 0.0
-        if not (self.is_restart_wanted and may_restart):
+        if because_of and not (self.fault or self.is_restart_wanted):
+            self.error = f"ended with '{because_of.name}', whose process it shares"
+            if not may_restart or (because_of.fault and not self.node.section.restart.max):
+                delay = None
+        elif not (self.is_restart_wanted and may_restart):
             fault = self.fault or {"message": how}
             self.error = fault["message"]
             if may_restart or not fault.get("is_absent"):  # a device that is missing at launch is no crash
@@ -156,7 +167,7 @@ class Slot:
     def give_up(self, error: str = "") -> None:
         """No process will run it any more, unless `restart` says so. With an error, it has failed."""
         if self.process:
-            self.process.kill()
+            self.process.drop(self.name)
         self.process = self.restart_at = None
         if not self.is_final:
             self.state, self.error = (
@@ -196,6 +207,7 @@ class Slot:
             "type": self.node.type,
             "rate": rate,
             "silent_for": max(0.0, time.monotonic() - self._heard_at) if self.is_up else 0.0,
+            **({"process": self.node.section.process} if self.node.section.process else {}),
             **{field: self.pulse[field] for field in PULSE_FIELDS if field in self.pulse},
             **({"error": self.error} if self.state is State.FAILED else {}),
         }

@@ -15,12 +15,13 @@ from typing import Any
 from ..contract.lease import Cause
 from ..graph.plan import Plan
 from ..runs.control import ControlServer
-from ..runs.events import End, Event, Line, Reshape, Start, Unrecorded, from_json
+from ..runs.events import End, Event, Line, Reshape, Start, Unrecorded, from_json, warning
 from ..runs.folder import RunFolder
 from ..runs.folder_watch import FolderWatch
 from ..runs.outcome import Observer, Outcome
 from ..system.link import Message, strict_json
 from ..system.mailbox import Mailbox
+from ..system.priority import set_priority
 from ..system.processes import uptime
 from ..system.stop_signals import on_stop_signal
 from ..transport import lsl
@@ -79,6 +80,8 @@ class Supervisor:
             stack.callback(self._conclude)
             stack.callback(FolderWatch(folder.path, self._write).close)
             self._open()
+            if plan.priority == "high" and (remedy := set_priority("high")):
+                self._report(warning(f"the system refuses `priority: high`, so it stays normal. {remedy}"))
             for slot in reversed(self._own):
                 self._workers.start(slot, run_has_begun=False)
             gc.freeze()  # or a full collection, over all the imports, would hold up the loop
@@ -177,18 +180,20 @@ class Supervisor:
     def _deliver(self, process: WorkerProcess, message: Message) -> None:
         """On the process's thread. Log lines go straight to the log, so that no command waits behind them."""
         if message["kind"] == "line":
-            self._write(Line.of(message["line"], process.node), may_be_left_out=not message["is_essential"])
+            self._write(
+                Line.of(message["line"], message["sender"]), may_be_left_out=not message["is_essential"]
+            )
         else:
             self._inbox.put(functools.partial(self._on_message, process, message))
 
     def _on_message(self, process: WorkerProcess, message: Message) -> None:
-        slot = self._workers.slots.get(process.node)
-        if slot is None or slot.process is not process:
+        if message["kind"] == "exit":
+            return self._on_exit(self._workers.slots_in(process), message["how"])
+        slot = self._workers.slots[message["sender"]]
+        if slot.process is not process:
             return
         slot.take(message)
         match message:
-            case {"kind": "exit", "how": how}:
-                self._on_exit(slot, how)
             case {"kind": "state", "state": State.READY}:
                 self._requests.on_ready(slot)
                 self._tell_phase(slot)
@@ -206,15 +211,16 @@ class Supervisor:
             case {"kind": "fault", "traceback": ""} if not self._has_begun and slot.node.has_unknown_input:
                 self._outcome.is_bad_graph = True
 
-    def _on_exit(self, slot: Slot, how: str) -> None:
-        if self._phase is Phase.ABORTING and not (self._has_begun or slot.fault):
-            slot.give_up()
-        # A fault before the run has begun is a mistake to mend, and would only happen again.
-        slot.on_exit(
-            how, may_restart=self._phase is not Phase.ABORTING and (self._has_begun or not slot.fault)
-        )
-        self._workers.update_writers(slot)
-        self._requests.on_exit(slot)
+    def _on_exit(self, slots: list[Slot], how: str) -> None:
+        cause = next((slot for slot in slots if slot.fault or slot.is_restart_wanted), None)
+        is_aborting = self._phase is Phase.ABORTING
+        for slot in slots:
+            if not (self._has_begun or slot.fault) and (is_aborting or (cause and cause.fault)):
+                slot.give_up()
+            # A fault before the run has begun is a mistake to mend, and would only happen again.
+            slot.on_exit(how, not is_aborting and (self._has_begun or not slot.fault), cause)
+            self._workers.update_writers(slot)
+            self._requests.on_exit(slot)
 
     def _write(self, event: Event, may_be_left_out: bool = False) -> Event:
         """From any thread."""

@@ -16,7 +16,7 @@ from ..transport.journal import Journal, epoch_paths
 from ..transport.output_port import end_abandoned, mark_down
 from ..worker.assignment import Assignment, context_to_json
 from ..worker.states import State
-from .launcher import Deliver, Launcher
+from .launcher import Deliver, Launcher, WorkerProcess
 from .leases import Leases
 from .slot import Slot
 
@@ -47,11 +47,26 @@ class Workers:
         return inputs | ({RUN_EVENTS: RUN_EVENTS} if slot.node.node_class.records else {})
 
     def start(self, slot: Slot, run_has_begun: bool) -> None:
+        """With those that share its process and wait for one too, once the last of them is due."""
+        slots = [each for each in self._sharing(slot) if each.process is None and not each.is_final]
+        if slot not in slots or any((each.restart_at or 0) > time.monotonic() for each in slots):
+            return
+        process = self._launcher.take([each.name for each in slots])
+        for each in slots:
+            each.start(process)
+            self.update_writers(each)
+        assignments = [dataclasses.asdict(self._assignment(each, run_has_begun)) for each in slots]
+        process.send("assign", assignments=assignments)
+
+    def _sharing(self, slot: Slot) -> list[Slot]:
+        return [
+            each for each in self.slots.values() if each is slot or self._plan.is_beside(slot.node, each.name)
+        ]
+
+    def _assignment(self, slot: Slot, run_has_begun: bool) -> Assignment:
         node, plan = slot.node, self._plan
-        slot.start(self._launcher.take(node.name))
-        self.update_writers(slot)
         ports = node.node_class.outputs if node.paced_by_readers else ()
-        assignment = Assignment(
+        return Assignment(
             location=node.location,
             params=node.params,
             context=context_to_json(node.context) | {"restarted": slot.restarts > 0},
@@ -59,7 +74,9 @@ class Workers:
             inputs=self._inputs(slot),
             awaited={port: plan.awaited(Ref(node.name, port)) for port in ports},
             listeners={port: plan.listeners(Ref(node.name, port)) for port in node.node_class.outputs},
-            reads_journals=node.reads_journals,
+            merges=node.merges,
+            reads_journals=plan.reads_journals(node),
+            priority=None if plan.priority == "normal" else "normal" if node.is_monitor else "high",
             journal_seconds=plan.journal_seconds,
             identity=self._identity,
             network=plan.network,
@@ -70,7 +87,9 @@ class Workers:
             lease=str(self.leases.by_node[node.name].path) if node.is_actuator else None,
             keeps_lease=node.keeps_lease,
         )
-        slot.send("assign", assignment=dataclasses.asdict(assignment))
+
+    def slots_in(self, process: WorkerProcess) -> list[Slot]:
+        return [self.slots[name] for name in process.nodes if self.slots[name].process is process]
 
     def update_writers(self, slot: Slot) -> None:
         """A writer does not wait for a reader that is final, nor a reader for such a writer."""
@@ -84,7 +103,10 @@ class Workers:
         if away > SUSPENDED_AFTER_S and run_has_begun:
             self._report(warning(f"the supervisor stood still for {away:.1f} s"))
         for slot in self.slots.values():
-            slot.watch(now, away > SUSPENDED_AFTER_S)
+            if slot.watch(now, away > SUSPENDED_AFTER_S) and slot.process:
+                # One that holds the interpreter silences them all, and any may be the first to be missed.
+                for each in self.slots_in(slot.process):
+                    each.blame_if_silent(now, share=0.5)
             if slot.restart_at is not None and now >= slot.restart_at:
                 self.start(slot, run_has_begun)
         # Warming a spare takes a core, which a node that is starting needs more.

@@ -16,38 +16,49 @@ LOOPBACK = "127.0.0.1"
 # What a reader wishes to be woken for, and what a writer has done. Samples include gaps and the end.
 NOTHING, SAMPLES, ANY_NEWS = 0.0, 1.0, 2.0
 
+Wishes = Sequence[tuple[Bookmark, float]]
+
 
 class Bell:
     def __init__(self) -> None:
         self._socket = socket.socket(socket.AF_INET, socket.SOCK_DGRAM)
         self._socket.bind((LOOPBACK, 0))
-        self._port = float(self._socket.getsockname()[1])
+        self.port = float(self._socket.getsockname()[1])
 
-    def wait(
-        self, wishes: Sequence[tuple[Bookmark, float]], has_news: Callable[[], bool], timeout: float
-    ) -> None:
+    def wait(self, wishes: Wishes, has_news: Callable[[], bool], timeout: float) -> None:
         """It may return early. `has_news` tells of what came before the wishes could be seen."""
-        for bookmark, wish in wishes:
-            bookmark.values[BELL], bookmark.values[WISH] = self._port, wish
-        full_fence()
+        self.wish(wishes)
         if timeout > 0 and not has_news():
-            self._socket.settimeout(timeout)
-            with contextlib.suppress(OSError):
-                self._socket.recv(1)
+            self.sleep(timeout)
         for bookmark, _ in wishes:
             bookmark.values[WISH] = NOTHING
+
+    def wish(self, wishes: Wishes) -> None:
+        for bookmark, wish in wishes:
+            bookmark.values[BELL], bookmark.values[WISH] = self.port, wish
+        full_fence()
+
+    def sleep(self, timeout: float) -> None:
+        self._socket.settimeout(timeout)
+        with contextlib.suppress(OSError):
+            self._socket.recv(1)
 
     def __del__(self) -> None:
         self._socket.close()
 
 
-def ring(readers: Iterable[Bookmark], news: float) -> None:
+def knock(port: float) -> None:
+    with contextlib.suppress(OSError):
+        _clapper().sendto(b"\0", (LOOPBACK, int(port)))
+
+
+def ring(readers: Iterable[Bookmark], news: float, wake: Callable[[float], None] = knock) -> None:
     full_fence()
     for reader in readers:
-        if reader.values[WISH] >= news:
-            reader.values[WISH] = NOTHING
-            with contextlib.suppress(OSError):
-                _clapper().sendto(b"\0", (LOOPBACK, int(reader.values[BELL])))
+        values = reader.values
+        if values[WISH] >= news:
+            values[WISH] = NOTHING
+            wake(values[BELL])
 
 
 @functools.cache

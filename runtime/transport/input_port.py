@@ -64,9 +64,9 @@ class InputPort:
         many = min(self._most, self.journal.capacity) // 16
         return self.backlog > many or self.position.gaps < self.journal.gap_count
 
-    @property
     def has_item(self) -> bool:
-        return bool(self.backlog > 0 or self.journal.state or self.position.gaps < self.journal.gap_count)
+        counters, position = self.journal.counters, self.position
+        return counters[HEAD] > position.index or counters[STATE] > 0 or position.gaps < counters[GAP_COUNT]
 
     def next(self, timeout: float, most: int = sys.maxsize) -> Item | None:
         """The next item, after which `position` stands. None may come before the timeout is up."""

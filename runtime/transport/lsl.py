@@ -1,7 +1,9 @@
 """The only module that imports pylsl. It calls liblsl directly where pylsl would loop in Python."""
 
 import ctypes
+import functools
 import math
+import threading
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
@@ -34,6 +36,8 @@ LINK_TYPE = "lslgraph link"
 
 lib.lsl_streaminfo_from_xml.restype = ctypes.c_void_p
 local_clock = pylsl.local_clock
+# Nodes that share a process each bring the same text, and liblsl may be reading it by then.
+_configuring, _set_config = threading.Lock(), functools.cache(pylsl.set_config_content)
 
 
 class StreamLost(Exception):
@@ -41,8 +45,9 @@ class StreamLost(Exception):
 
 
 def configure(network: Literal["local", "lab"], outlets: int, peers: Sequence[str] = ()) -> None:
-    """Call once, before any other use of LSL."""
-    pylsl.set_config_content(as_text(settings(network, outlets, peers)))
+    """Call before any other use of LSL, which reads it once."""
+    with _configuring:
+        _set_config(as_text(settings(network, outlets, peers)))
 
 
 def _info(stream: Stream, address: Address) -> pylsl.StreamInfo:

@@ -9,7 +9,7 @@ from ..contract.chunk import TIME_TOLERANCE_S, Chunk, Gap
 from ..contract.stream import Stream
 from ..contract.stream_codec import identify
 from ..system.processes import fence
-from .bell import ANY_NEWS, NOTHING, SAMPLES, ring
+from .bell import ANY_NEWS, NOTHING, SAMPLES, knock, ring
 from .bookmark import Bookmark, Position
 from .journal import (
     DELAY,
@@ -131,9 +131,9 @@ class OutputPort:
             times[HORIZON], times[DELAY] = max(horizon, times[HORIZON]), delay
             self._news = self._news or ANY_NEWS
 
-    def ring(self) -> None:
+    def ring(self, wake: Callable[[float], None] = knock) -> None:
         if self._news and self._listeners:
-            ring(self._listeners, self._news)
+            ring(self._listeners, self._news, wake)
         self._news = NOTHING
 
     def _would_overrun(self, count: int) -> bool:

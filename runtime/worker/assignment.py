@@ -4,6 +4,7 @@ from dataclasses import asdict, dataclass, replace
 from typing import Any, Literal
 
 from ..contract.context import Context, Timing
+from ..system.priority import Priority
 
 CONTEXT_FIELDS = (
     "graph",
@@ -47,7 +48,10 @@ class Assignment:
     run_has_begun: bool
     length: float | None
     """Seconds of stream time after which a Playback stops."""
+    merges: bool
     reads_journals: bool
+    priority: Priority | None
+    """None leaves it as the process was started."""
     lease: str | None
     """An Actuator's file."""
     keeps_lease: bool

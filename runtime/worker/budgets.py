@@ -4,6 +4,8 @@ import collections
 import contextlib
 import io
 import os
+import sys
+import threading
 import time
 from typing import Any
 
@@ -63,13 +65,22 @@ class PrintBudget:
     """Cuts the log file back. That bounds what libraries and child processes write to it, too."""
 
     def __init__(self, descriptor: int) -> None:
-        self._descriptor = descriptor
+        self._descriptor, self._untrimmed = descriptor, 0
         self._allowance = Allowance(PRINTED_AT_ONCE, PRINTED_PER_SECOND)
         self._kept = self._end = os.fstat(descriptor).st_size
         self._left_out = 0
         """Since the last output that was kept."""
 
+    def write(self, content: Any) -> None:
+        """It trims as it goes, and a full disk does not make it raise."""
+        with contextlib.suppress(OSError):
+            os.write(self._descriptor, content)
+        self._untrimmed += len(content)
+        if self._untrimmed >= PRINTED_STEP:
+            self.trim()
+
     def trim(self) -> None:
+        self._untrimmed = 0
         with contextlib.suppress(OSError):
             size, left = os.fstat(self._descriptor).st_size, int(self._allowance.left())
             if size <= self._end:
@@ -87,24 +98,33 @@ class PrintBudget:
                 self._end = self._kept + os.write(self._descriptor, note.encode())
 
 
-class Printer(io.RawIOBase):
-    """Behind `print`. It trims as it goes, and a full disk does not make it raise."""
+class Printing(threading.local):
+    log: PrintBudget | None = None
+    """That of the node which this thread is running, where nodes share a process."""
 
-    def __init__(self, descriptor: int, budget: PrintBudget) -> None:
-        self._descriptor, self._budget, self._untrimmed = descriptor, budget, 0
-        self.name = descriptor
+
+printing = Printing()
+
+
+class Printer(io.RawIOBase):
+    """Behind `print`."""
+
+    def __init__(self, descriptor: int, log: PrintBudget) -> None:
+        self.name, self._log = descriptor, log
 
     def writable(self) -> bool:
         return True
 
     def fileno(self) -> int:
-        return self._descriptor
+        return self.name
 
     def write(self, content: Any) -> int:
-        with contextlib.suppress(OSError):
-            os.write(self._descriptor, content)
-        self._untrimmed += len(content)
-        if self._untrimmed >= PRINTED_STEP:
-            self._untrimmed = 0
-            self._budget.trim()
+        (printing.log or self._log).write(content)
         return len(content)
+
+
+def print_to(log: PrintBudget) -> None:
+    sys.stdout, sys.stderr = (
+        io.TextIOWrapper(Printer(number, log), "utf-8", "backslashreplace", write_through=True)
+        for number in (1, 2)
+    )

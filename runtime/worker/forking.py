@@ -17,7 +17,7 @@ def serve_forks() -> Path:
     from ..contract.node import Playback
     from ..contract.params import params_model
     from ..runs import kept_code  # noqa: F401 (imported for the workers)
-    from . import worker  # noqa: F401 (imported for the workers)
+    from . import sharing  # noqa: F401 (imported for the workers)
 
     params_model(Playback)  # pydantic leaves half of its imports until the first model
     gc.freeze()  # a collection would write to every shared page

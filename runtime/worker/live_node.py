@@ -1,5 +1,6 @@
 """A live node with its output ports and its checkpoints."""
 
+import functools
 import math
 import time
 from collections.abc import Callable
@@ -19,6 +20,7 @@ from ..contract.stream import Stream
 from ..contract.stream_codec import to_json
 from ..runs.events import DataLost, GapFound, Reshape
 from ..runs.folder import RunFolder
+from ..transport.bell import Bell, knock
 from ..transport.bookmark import Bookmark, Position
 from ..transport.input_port import InputPort
 from ..transport.journal import NEVER_QUIET, journal_path
@@ -59,6 +61,8 @@ class LiveNode:
         context.fail = lambda message: reporter.event(DataLost(message))
         context.lease = Lease(Path(assignment.lease) if assignment.lease else None)
         self.folder, self.timing, self._wait = folder, context.timing, wait
+        self.wake: Callable[[float], None] = knock
+        """Called with the bell of each reader that waits for what has been sent."""
 
         journals = Journals(folder.journals, assignment.journal_seconds, assignment.identity)
         self.outputs: dict[str, OutputPort] = {}
@@ -87,6 +91,10 @@ class LiveNode:
             for name, source in assignment.inputs.items()
         }
         self.runner = WaitingRunner(node, context, streams)
+
+    @functools.cached_property
+    def bell(self) -> Bell:
+        return Bell()
 
     def _connect(self, name: str) -> Stream:
         source, position = self.assignment.inputs[name], self.progress.inputs.setdefault(name, Position())
@@ -135,7 +143,7 @@ class LiveNode:
         for output in self._watched_outputs:
             if horizon is not None and self.timing.keeps_horizon:
                 output.advance(horizon, delay)
-            output.ring()
+            output.ring(self.wake)
         if (complaint := self._stamps.complaint(emissions)) and not self._has_bad_input():
             self.reporter.warn(complaint)
 

@@ -3,7 +3,8 @@
 import time
 from typing import Any
 
-from ..system.link import Link, json_line
+from ..system.link import json_line
+from .post import Post
 
 PULSE_INTERVAL_S = 0.2
 # A pulse wakes four threads in two processes, so a node to which nothing happens sends fewer.
@@ -13,8 +14,8 @@ LEASE_INTERVAL_S = 0.08
 
 
 class Pulses:
-    def __init__(self, link: Link, keeps_lease: bool = False) -> None:
-        self._link, self._keeps_lease = link, keeps_lease
+    def __init__(self, post: Post, keeps_lease: bool = False) -> None:
+        self._post, self._keeps_lease = post, keeps_lease
         self._sent_at, self._cpu_seconds = time.monotonic(), time.process_time()
         self.due_at = self._sent_at + PULSE_INTERVAL_S
         self._last_report, self._is_quiet = "", False
@@ -28,6 +29,6 @@ class Pulses:
             return
         cpu_seconds = time.process_time()
         load = (cpu_seconds - self._cpu_seconds) / max(now - self._sent_at, PULSE_INTERVAL_S)
-        if not self._link.is_clogged:
-            self._link.send("pulse", load=load, quiet=is_quiet, **report)
+        if not self._post.is_clogged:
+            self._post.send("pulse", load=load, quiet=is_quiet, **report)
         self._sent_at, self._cpu_seconds, self._last_report, self._is_quiet = now, cpu_seconds, text, is_quiet

@@ -2,7 +2,6 @@
 
 import collections
 import contextlib
-import os
 import queue
 import time
 import traceback
@@ -17,8 +16,8 @@ from ..system.link import Message
 from ..transport import lsl
 from ..transport.output_port import mark_down
 from .assignment import Assignment
-from .event_handler import EventHandler
 from .live_node import LiveNode
+from .post import Post
 from .pulses import Pulses
 from .pumps.device_pump import DevicePump
 from .pumps.input_pump import InputPump, RecordingPump
@@ -47,14 +46,16 @@ class Worker:
     live: LiveNode
     pump: Pump
 
-    def __init__(self, assignment: Assignment, events: EventHandler) -> None:
-        self._assignment, self._link, self._messages = assignment, events.link, events.messages
-        self._events, self._reporter = events, Reporter(events.link)
+    def __init__(self, assignment: Assignment, post: Post) -> None:
+        self._assignment, self._post, self._messages = assignment, post, post.messages
+        self._reporter = Reporter(post)
         self._state = State.STARTING
         self._held: collections.deque[Message] = collections.deque()
         self._abort_at: float | None = None
-        self._pulses = Pulses(events.link, assignment.keeps_lease)
+        self._pulses = Pulses(post, assignment.keeps_lease)
         self._actuator: Actuator | None = None
+        self.has_left = False
+        """It has ended alone, and leaves its process to any nodes that share it."""
 
     def run(self) -> int:
         """The exit status."""
@@ -74,17 +75,20 @@ class Worker:
         return 0
 
     def _start(self) -> None:
-        lsl.configure(self._assignment.network, self._assignment.outlets, self._assignment.peers)
-        self.live = LiveNode(self._assignment, self._reporter, self._wait_for_neighbour)
-        self.live.runner.node.context.ask = self._events.ask
+        self.live = self._bring_to_life()
+        self.live.runner.node.context.ask = self._post.ask
         self._open()
         node = self.live.runner.node
         single = TimedPump if acts_by_clock(type(node)) else InputPump
-        plain = MergePump if self._assignment.reads_journals else RecordingPump if node.records else single
+        plain = MergePump if self._assignment.merges else RecordingPump if node.records else single
         self.pump = next((pump for kind, pump in PUMPS.items() if isinstance(node, kind)), plain)(self.live)
         self._actuator = node if isinstance(node, Actuator) else None
         self.live.report_shapes()
         self._trigger(Trigger.OPENED)
+
+    def _bring_to_life(self) -> LiveNode:
+        lsl.configure(self._assignment.network, self._assignment.outlets, self._assignment.peers)
+        return LiveNode(self._assignment, self._reporter, self._wait_for_neighbour)
 
     def _open(self) -> None:
         """In mid-run, a device that is away is waited for; at launch it is a fault."""
@@ -96,14 +100,14 @@ class Worker:
                     raise
                 for port in self.live.outputs:
                     mark_down(self.live.folder.journals, f"{self.live.name}.{port}")
-                self._link.send("pulse", condition="reconnecting", trouble=str(error))
+                self._post.send("pulse", condition="reconnecting", trouble=str(error))
                 self._receive(REOPEN_INTERVAL_S)
                 self._wait_for_neighbour()
 
     def _work(self) -> None:
         runner = self.live.runner
         if (not runner.is_open or runner.node.context.reopen) and isinstance(self.pump, DevicePump):
-            self._link.send("opening")
+            self._post.send("opening")
         if self._state in MOVING:
             if self.pump.step(self._state is State.DRAINING) or (self._abort_at and self._must_abort()):
                 return self._finish()
@@ -120,7 +124,7 @@ class Worker:
                 self.live.runner.node.tick()
             self._pulse(is_routine=True)
             self._reporter.count_left_out()
-            self._events.printed.trim()
+            self._post.printed.trim()
 
     def _must_abort(self) -> bool:
         assert self._abort_at
@@ -144,7 +148,7 @@ class Worker:
         for port in self.live.inputs.values():
             port.live.disconnect()
         self._reporter.count_left_out(at_once=True)
-        self._events.printed.trim()
+        self._post.printed.trim()
         self._pulse()
         self._trigger(Trigger.FINISHED)
 
@@ -159,12 +163,11 @@ class Worker:
     def _fail(self, error: BaseException) -> None:
         self._close_after_fault()
         message, trace = explain_fault(error)
-        self._events.printed.trim()
-        with contextlib.suppress(OSError):  # the fault may be a full disk
-            os.write(2, f"{trace or message}\n".encode(errors="backslashreplace"))
+        self._post.printed.trim()
+        self._post.printed.write(f"{trace or message}\n".encode(errors="backslashreplace"))
         self._state = advance(self._state, Trigger.FAULT)
         is_absent = isinstance(error, DeviceError) and not self._assignment.run_has_begun
-        self._link.send("fault", message=message, traceback=trace, is_absent=is_absent)
+        self._post.send("fault", message=message, traceback=trace, is_absent=is_absent)
 
     def _close_after_fault(self) -> None:
         try:
@@ -177,7 +180,7 @@ class Worker:
     def _trigger(self, trigger: Trigger) -> bool:
         before, self._state = self._state, advance(self._state, trigger)
         if self._state is not before:
-            self._link.send("state", state=self._state)
+            self._post.send("state", state=self._state)
         return self._state is not before
 
     def _receive(self, timeout: float | None) -> None:
@@ -185,13 +188,14 @@ class Worker:
             message = self._messages.get(timeout=timeout)
         except queue.Empty:
             return
-        if message["kind"] == "terminate":
+        if message["kind"] in ("terminate", "leave"):
+            self.has_left = message["kind"] == "leave"
             raise Abandoned
         if message["kind"] in ("abort", "disarm") or message.get("command") == "disarm":
             # An `arm` that waits for the node to catch up must not have the last word.
             for arm in [held for held in self._held if held.get("command") == "arm"]:
                 self._held.remove(arm)
-                self._link.send("reply", id=arm["id"], error="it was disarmed before it could be armed")
+                self._post.send("reply", id=arm["id"], error="it was disarmed before it could be armed")
         if message["kind"] == "abort":
             self._abort_at = self._abort_at or time.monotonic() + ABORT_DRAIN_S
             self._held.appendleft(message)
@@ -201,6 +205,7 @@ class Worker:
     def _wait_for_neighbour(self) -> None:
         self._receive(NEIGHBOUR_POLL_S)
         if self._abort_at and (self._state is State.STARTING or time.monotonic() > self._abort_at):
+            self.has_left = True  # its neighbours are aborting too, and may have input to drain
             raise Abandoned
         if self._state is not State.STARTING and time.monotonic() >= self._pulses.due_at:
             self._pulse()
@@ -233,11 +238,11 @@ class Worker:
             disarm(self.live.runner.node, Cause[message["cause"]])
         elif kind in ("set", "send"):
             try:
-                self._link.send(
+                self._post.send(
                     "reply", id=message["id"], text=self._serve(message), time=self.live.newest_stamp()
                 )
             except NodeError as error:
-                self._link.send("reply", id=message["id"], error=str(error))
+                self._post.send("reply", id=message["id"], error=str(error))
         elif kind == "ask":
             self._answer(message)
         else:
@@ -249,9 +254,9 @@ class Worker:
             if self._abort_at is not None or not self.live.runner.is_open:
                 raise NodeError("its device is not connected")
             value = getattr(self.live.runner.node, question["service"])(*question["arguments"])
-            self._link.send("reply", id=question["id"], value=value)
+            self._post.send("reply", id=question["id"], value=value)
         except NodeError as error:
-            self._link.send("reply", id=question["id"], error=str(error))
+            self._post.send("reply", id=question["id"], error=str(error))
 
     def _serve(self, request: Message) -> str:
         node, text = self.live.runner.node, ""

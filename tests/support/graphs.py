@@ -164,6 +164,15 @@ def seizure_graph(folder, recording, speed=20, restart="{max: 5}"):
     )
 
 
+def sharing(graph, **processes):
+    """The same file, with these nodes in these processes."""
+    written = yaml.safe_load(graph.read_text(encoding="utf-8"))
+    for process, names in processes.items():
+        for name in names:
+            written["nodes"][name]["process"] = process
+    return write(graph, yaml.safe_dump(written, sort_keys=False))
+
+
 def seizure_control_graph(folder):
     """The shipped graph, with no end to its restarts."""
     graph = yaml.safe_load(shipped_graphs()["seizure_control"].read_text(encoding="utf-8"))

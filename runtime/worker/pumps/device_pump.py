@@ -8,7 +8,7 @@ from typing import Any
 from ...contract.awaited import is_awaited
 from ...contract.chunk import Chunk
 from ...contract.errors import DeviceError
-from ...contract.node import Device
+from ...contract.node import Device, trait
 from ...contract.open_gaps import OpenGaps
 from ...contract.pacing import device_horizon, max_delay
 from ...contract.runner import Emission
@@ -68,7 +68,7 @@ class DevicePump(Pump):
             self._trouble = str(error)
             self._disconnect(str(error))
             # A node whose `begin` does the waiting would miss what comes during a rest.
-            is_eager = getattr(self._node, "_waits_in_begin", False)
+            is_eager = trait(self._node, "_waits_in_begin")
             self._retry_at = time.monotonic() + (0.0 if is_eager else self._retry_delay)
             self._retry_delay = min(2 * self._retry_delay, LONGEST_RETRY_S)
             return

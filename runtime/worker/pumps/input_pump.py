@@ -1,4 +1,4 @@
-"""Feeds a node from LSL. liblsl's receive thread is the producer, and its buffer the data queue."""
+"""Feeds a node from LSL, whose receive buffer is the data queue, or from the journal where that is nearer."""
 
 import time
 from typing import Any
@@ -6,7 +6,7 @@ from typing import Any
 from ...contract.chunk import Chunk, Gap
 from ...contract.context import RUN_EVENTS
 from ...runs.events import GapFound
-from ...transport.bell import SAMPLES, Bell
+from ...transport.bell import SAMPLES
 from ...transport.input_port import Boundary, InputPort, Item, Loss
 from ...transport.lsl import local_clock
 from ..live_node import LiveNode
@@ -34,6 +34,7 @@ class InputPump(Pump):
         self._busy_s = 0.0
         self._pace = Pace(live.reporter.warn)
         self._first = next(iter(live.inputs), "")
+        self._reads_journals = live.assignment.reads_journals
 
     def _first_size(self, port: InputPort) -> ChunkSize:
         return ChunkSize(port.journal.stream.rate, is_live=self._real_time and not self.runner.node.records)
@@ -48,7 +49,14 @@ class InputPump(Pump):
     def step(self, draining: bool) -> bool:
         name = self._first
         port = self.open_inputs[name]
-        item = port.next(self.timeout(draining), self.sizes[name].most)
+        if not self._reads_journals:
+            item = port.next(self.timeout(draining), self.sizes[name].most)
+        elif port.has_item():
+            item = port.next_in_journal(self.sizes[name].most)
+        else:
+            self.empty_steps += 1
+            self.live.bell.wait([(port.bookmark, SAMPLES)], port.has_item, self.timeout(draining))
+            return False
         if type(item) is Chunk:
             self.empty_steps = 0
             self._take_chunk(name, port, item)
@@ -113,7 +121,6 @@ class RecordingPump(InputPump):
     def __init__(self, live: LiveNode) -> None:
         super().__init__(live)
         self._round: list[str] = []
-        self._bell = Bell()
 
     def step(self, draining: bool) -> bool:
         ports = self.open_inputs.values()
@@ -121,9 +128,11 @@ class RecordingPump(InputPump):
             self._round = list(self.open_inputs)
             if self.empty_steps >= len(ports):
                 wishes = [(port.bookmark, SAMPLES) for port in ports]
-                self._bell.wait(wishes, lambda: any(port.has_item for port in ports), self.timeout(draining))
+                self.live.bell.wait(
+                    wishes, lambda: any(port.has_item() for port in ports), self.timeout(draining)
+                )
             elif not any(port.is_far_behind for port in ports):
                 time.sleep(RECORDING_INTERVAL_S)
         name = self._round.pop()
-        self.take(name, self.open_inputs[name].next(0.0, self.sizes[name].most))
+        self.take(name, self.open_inputs[name].next_in_journal(self.sizes[name].most))
         return not self.open_inputs

@@ -11,7 +11,6 @@ from ...contract.merge import Merge
 from ...contract.node import Playback, acts_by_clock
 from ...contract.runner import Emission
 from ...system.processes import WAKING_MARGIN_S
-from ...transport.bell import Bell
 from ...transport.bookmark import Bookmark
 from ...transport.journal import DOWN, NEVER_QUIET
 from ...transport.lanes import EntryLane, InputLane, wait_for_news
@@ -70,7 +69,7 @@ class MergePump(TimedPump):
             )
         self.merge = Merge(self.lanes, node, timing, entries)
         self.steps, self._names = live.catch_up.steps, list(self.lanes)
-        self._watched, self._bell = [*self.lanes.values(), *entries], Bell()
+        self._watched = [*self.lanes.values(), *entries]
         self._lateness = live.progress.lateness
         self._stalled_at, self._stalled_since = math.nan, 0.0
         self._without: set[str] = set()
@@ -106,7 +105,7 @@ class MergePump(TimedPump):
 
     def wait(self, horizon: float | None, timeout: float) -> None:
         self.empty_steps += 1
-        wait_for_news(self._bell, self._watched, horizon, timeout)
+        wait_for_news(self.live.bell, self._watched, horizon, timeout)
 
     def take_next(self, name: str, limit: float, most: int) -> None:
         lane = self.lanes[name]

@@ -24,10 +24,8 @@ class Armable(Node):
 )
 def test_an_arm_that_waits_for_catching_up_cannot_undo_a_later_disarm(later):
     node, sent, messages = Armable(), [], Mailbox()
-    link = SimpleNamespace(send=lambda kind, **fields: sent.append(fields))
-    worker = Worker(
-        SimpleNamespace(keeps_lease=False), SimpleNamespace(link=link, messages=messages, ask=None)
-    )
+    post = SimpleNamespace(send=lambda kind, **fields: sent.append(fields), messages=messages)
+    worker = Worker(SimpleNamespace(keeps_lease=False), post)
     worker._pulse = lambda: None
     worker.live = SimpleNamespace(
         runner=SimpleNamespace(node=node, require_started=lambda: None),
