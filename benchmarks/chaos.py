@@ -2,18 +2,22 @@
 
 Usage: PYTHONPATH=tests python benchmarks/chaos.py [RECORDING [KILLS]]
 With a recording it is the seizure graph that replays it; with none, or "", `seizure_control --sim`.
+In turns, each node has its own process, all share one, and they share three at random.
 """
 
 import collections
 import itertools
+import json
+import random
 import sys
 import tempfile
 from pathlib import Path
 
 from support.chaos import kill_at_random
-from support.graphs import seizure_control_graph, seizure_graph
+from support.graphs import seizure_control_graph, seizure_graph, sharing
 from support.live import LiveRun, assert_same_streams, lslgraph, read_events
 
+PROCESSES = 0, 1, 3
 BASELINE_S, LOOP_BASELINE_S = 120, 15
 # At real speed, a stimulator that is killed again and again may rightly find an event stale.
 LOOP = ["--sim", "--headless", "--duration", "90", "--set", "stim.max_age=60"]
@@ -29,9 +33,15 @@ def main(recording: str, wanted_kills: int) -> None:
         else:
             graph, arguments, baseline_s = seizure_control_graph(folder), LOOP, LOOP_BASELINE_S
         lslgraph("run", graph, *arguments, "--offline", "--out", folder / "offline").check_returncode()
+        names = list(json.loads((folder / "offline" / "status.json").read_text())["nodes"])
         for seed in itertools.count():
-            if total["kills"] >= wanted_kills:
+            if total["kills"] >= wanted_kills and seed >= len(PROCESSES):
                 break
+            dice, count = random.Random(seed), PROCESSES[seed % len(PROCESSES)]
+            places = {name: dice.randrange(count) for name in names if count}
+            sharing(
+                graph, **{f"p{at}": [name for name in places if places[name] == at] for at in range(count)}
+            )
             run = LiveRun(graph, folder / f"run{seed}", *arguments)
             try:
                 counts = kill_at_random(run, seed, mean_interval_s=0.6, baseline_s=baseline_s)
@@ -41,7 +51,8 @@ def main(recording: str, wanted_kills: int) -> None:
             assert_same_streams(run.out, folder / "offline")
             assert not read_events(run.out, "gap")
             print(
-                f"seed {seed}: {counts['kills']} kills, every stream equal to the offline run's", flush=True
+                f"seed {seed}, {count or len(names)} processes: {counts['kills']} kills, all as offline",
+                flush=True,
             )
             total += counts
     print(", ".join(f"{name} {count}" for name, count in total.most_common()))

@@ -8,7 +8,7 @@ from pathlib import Path
 
 HERE = Path(__file__).resolve().parent
 BUILD = HERE.parents[1] / "build" / "bench"
-OURS = "lslgraph"
+OURS, BASELINE = "lslgraph", "pylsl"
 
 
 @dataclass(frozen=True)
@@ -18,17 +18,23 @@ class Contender:
     name: str
     command: str
     requirements: tuple[str, ...] = ()
+    works: tuple[str, ...] = ("latency", "busy", "throughput")
+
+    @property
+    def program(self) -> str:
+        """Its name, without the arrangement."""
+        return self.name.partition("-")[0]
 
     @property
     def folder(self) -> Path:
-        return HERE / f"{self.name}_chain"
+        return HERE / f"{self.program}_chain"
 
     @property
     def bin(self) -> Path:
-        return BUILD / self.name / "bin" if self.requirements else Path(sys.executable).parent
+        return BUILD / self.program / "bin" if self.requirements else Path(sys.executable).parent
 
     def arguments(self, work: str) -> list[str]:
-        program, *rest = self.command.format(work=work).split()
+        program, *rest = self.command.format(work="latency" if work == "busy" else work).split()
         return [str(self.bin / program), *rest]
 
     def install(self) -> None:
@@ -48,13 +54,18 @@ class Contender:
         return subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout
 
 
+EZMSG, TIMEFLUX = ("ezmsg==3.9.0", "numpy"), ("timeflux==0.17.2",)
 CONTENDERS = {
     contender.name: contender
     for contender in (
         Contender(OURS, "lslgraph run {work}.yaml --out run"),
+        Contender("lslgraph-one", "lslgraph run {work}.yaml --out run --var process=one"),
+        Contender("lslgraph-high", "lslgraph run {work}.yaml --out run --var priority=high", works=("busy",)),
         Contender("pylsl", "python chain.py", ("pylsl>=1.18.6", "numpy")),
         Contender("dora", "dora run {work}.yaml", ("dora-rs==1.1.0", "dora-rs-cli==1.1.0", "numpy")),
-        Contender("ezmsg", "python chain.py", ("ezmsg==3.9.0", "numpy")),
-        Contender("timeflux", "timeflux {work}.yaml", ("timeflux==0.17.2",)),
+        Contender("ezmsg", "python chain.py", EZMSG),
+        Contender("ezmsg-one", "python chain.py --one-process", EZMSG, ("latency", "throughput")),
+        Contender("timeflux", "timeflux {work}.yaml", TIMEFLUX, ("latency", "throughput")),
+        Contender("timeflux-one", "timeflux one_process.yaml", TIMEFLUX, ("latency",)),
     )
 }

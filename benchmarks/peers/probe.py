@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 Block = NDArray[np.float32]
 
 FOLDER = Path(os.environ["BENCH_FOLDER"])
-IS_PACED = os.environ["BENCH_WORK"] == "latency"
+IS_PACED = os.environ["BENCH_WORK"] != "throughput"
 WARM_UP_NS = int(float(os.environ["BENCH_WARM_UP"]) * 1e9)
 WINDOW_NS = int(float(os.environ["BENCH_SECONDS"]) * 1e9)
 ROWS, CHANNELS, STAGES = (1, 64, 3) if IS_PACED else (256, 128, 1)

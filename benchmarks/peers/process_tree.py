@@ -33,13 +33,15 @@ def cpu_seconds() -> float:
 
 def memory() -> dict[str, float]:
     """RSS counts a shared page in each process that maps it; PSS counts it once."""
-    sizes = []
+    sizes, journals = [], 0
     for process in members():
         with contextlib.suppress(psutil.NoSuchProcess):
             sizes.append(process.memory_full_info())
+            journals += sum(each.pss for each in process.memory_maps() if each.path.endswith(".journal"))
     return {
         "rss_mb": sum(size.rss for size in sizes) / 1e6,
         "pss_mb": sum(size.pss for size in sizes) / 1e6,
+        "own_mb": (sum(size.pss for size in sizes) - journals) / 1e6,
         "processes": len(sizes),
     }
 

@@ -22,7 +22,7 @@ def parse_arguments() -> argparse.Namespace:
     parser.add_argument("--seconds", type=float, default=4.0, help="measured time, after the warm-up")
     parser.add_argument("--rounds", type=int, default=5)
     parser.add_argument("--only", metavar="NAME[,NAME]", default=",".join(CONTENDERS), help="of %(default)s")
-    parser.add_argument("--work", choices=list(report.MEASURES), help="default: both")
+    parser.add_argument("--work", choices=list(report.MEASURES), help="default: all")
     parser.add_argument("--json", metavar="FILE", type=Path, default=BUILD / "peers.json")
     parser.add_argument("--isolated", action="store_true", help=argparse.SUPPRESS)
     options = parser.parse_args()
@@ -65,7 +65,9 @@ def compare(contenders: list[Contender], options: argparse.Namespace) -> bool:
     for work in [options.work] if options.work else report.MEASURES:
         rounds = record["rounds"][work] = []
         for number in range(options.rounds):
-            rounds.append(run_round(contenders, work, number, options.seconds))
+            rounds.append(
+                run_round([each for each in contenders if work in each.works], work, number, options.seconds)
+            )
             record["summary"][work] = report.summarise(work, rounds)
             options.json.write_text(json.dumps(record, indent=1) + "\n")
     for work, summary in record["summary"].items():

@@ -4,6 +4,7 @@ import json
 import os
 import shutil
 import subprocess
+import sys
 import tempfile
 import time
 from pathlib import Path
@@ -16,6 +17,7 @@ WARM_UP_S = 1.5
 # On a virtual machine, the host's other guests decide the tail of the latency for as long as they are busy.
 MOST_STOLEN_PERCENT, ATTEMPTS = 1.0, 3
 START_LIMIT_S, END_LIMIT_S = 60.0, 10.0
+BUSY_PROCESSES = 4
 LSL_CONFIG = """\
 [multicast]
 ResolveScope = machine
@@ -48,7 +50,7 @@ def _attempt(contender: Contender, work: str, seconds: float) -> dict[str, float
         with log.open("wb") as output:
             launched = time.monotonic()
             launcher = subprocess.Popen(
-                contender.arguments(work),
+                _beside_busy_processes(work) + contender.arguments(work),
                 cwd=folder,
                 env=_environment(contender, folder, work, seconds),
                 stdin=subprocess.DEVNULL,
@@ -63,6 +65,12 @@ def _attempt(contender: Contender, work: str, seconds: float) -> dict[str, float
         finally:
             (folder / "stop").touch()
             process_tree.end(launcher)
+
+
+def _beside_busy_processes(work: str) -> list[str]:
+    """They are in the contender's session, since Linux may share the cores out by session first."""
+    spin = f"{sys.executable} -c 'while True: pass' & " * BUSY_PROCESSES
+    return ["sh", "-c", f'{spin} exec "$@"', "sh"] if work == "busy" else []
 
 
 def _environment(contender: Contender, folder: Path, work: str, seconds: float) -> dict[str, str]:

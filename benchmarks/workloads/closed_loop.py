@@ -9,6 +9,7 @@ import numpy as np
 import psutil
 from harness import Figures, graph_file, running
 
+from support.graphs import sharing
 from support.live import read_events
 
 GRAPH = """
@@ -22,13 +23,22 @@ GRAPH = """
 """
 
 
-def closed_loop(seconds: float = 120) -> Figures:
+def closed_loop(seconds: float = 60) -> Figures:
+    return _measure(seconds, shared=[])
+
+
+def closed_loop_shared(seconds: float = 60) -> Figures:
+    """The source is a user's node, so it cannot be with the stimulator."""
+    return _measure(seconds, shared=["laplacian", "bands", "detector", "stim"])
+
+
+def _measure(seconds: float, shared: list[str]) -> Figures:
     device, port = os.openpty()
     tty.setraw(port)
     arrivals, stolen = [], [psutil.cpu_times().steal]
     with (
         graph_file(GRAPH.replace("PORT", os.ttyname(port))) as graph,
-        running(graph, "--arm", "--duration", seconds) as run,
+        running(sharing(graph, loop=shared), "--arm", "--duration", seconds) as run,
     ):
         while run.popen.poll() is None:
             if select.select([device], [], [], 1)[0]:

@@ -5,11 +5,14 @@ Usage: PYTHONPATH=tests python benchmarks/workloads/run.py [NAME ...]
 
 import sys
 
-from closed_loop import closed_loop
+from closed_loop import closed_loop, closed_loop_shared
 from detection_chain import high_rate, offline
 from overhead import help_time, idle, many_nodes
 
-WORKLOADS = {work.__name__: work for work in (closed_loop, high_rate, offline, idle, help_time, many_nodes)}
+WORKLOADS = {
+    work.__name__: work
+    for work in (closed_loop, closed_loop_shared, high_rate, offline, idle, help_time, many_nodes)
+}
 
 if __name__ == "__main__":
     if unknown := [name for name in sys.argv[1:] if name not in WORKLOADS]:

@@ -182,7 +182,7 @@ class Plan:
         return [(node.name, name) for node, name in self.readers(ref) if node.host == self.here] + leaving
 
     def listeners(self, ref: Ref) -> list[tuple[str, str]]:
-        """Who waits for a port on a bell, on this host."""
+        """Who may wait for a port on a bell, on this host."""
         routes = [each for each in self.routes if each.ref == ref and each.from_host == self.here]
         nodes = [node for node in self.nodes.values() if node.host == self.here and not node.is_monitor]
         # A writer may do its neighbours' work, so it wakes the others first.
@@ -191,7 +191,7 @@ class Plan:
             (node.name, name)
             for node in nodes
             for name, source in node.watched.items()
-            if source == ref and self.reads_journals(node)
+            if source == ref and (self.reads_journals(node) or not node.context.real_time)
         ]
 
     def is_beside(self, node: PlannedNode, other: str) -> bool:

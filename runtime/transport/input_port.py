@@ -97,11 +97,12 @@ class InputPort:
         """Like `next`, without waiting and without asking LSL."""
         journal, position = self.journal, self.position
         # In this order: the writer closes after its last sample, and notes a gap before the next one.
-        state = journal.state
+        counters = journal.counters
+        state = counters[STATE]
         fence()
-        limit = journal.head
+        limit = counters[HEAD]
         fence()
-        if position.gaps < journal.gap_count:
+        if position.gaps < counters[GAP_COUNT]:
             noted = journal.gap(position.gaps)
             if noted is None:
                 return self._skip_lost()
@@ -141,7 +142,7 @@ class InputPort:
             chunk = self.journal.read(index, stop)
             if chunk is None:
                 return self._skip_lost()
-        self.position.index += len(chunk)
+        self.position.index += len(chunk.times)
         return chunk
 
     def _skip_lost(self) -> Loss:

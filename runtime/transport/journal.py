@@ -211,7 +211,8 @@ class Journal:
 
     def read(self, start: int, stop: int) -> Chunk | None:
         """A copy of these samples, or None if some have been overwritten."""
-        times, rows = self.stamps(start, stop), ring_read(self._rows, start, stop - start)
+        fence()
+        times, rows = ring_read(self._times, start, stop - start), ring_read(self._rows, start, stop - start)
         if start < self.oldest():
             return None
         if self._is_events:

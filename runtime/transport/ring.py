@@ -37,4 +37,6 @@ def ring_write(ring: NDArray[Any], index: int, rows: NDArray[Any]) -> None:
 
 def ring_read(ring: NDArray[Any], index: int, count: int) -> NDArray[Any]:
     start = index % len(ring)
-    return np.concatenate((ring[start : start + count], ring[: max(0, start + count - len(ring))]))
+    if start + count <= len(ring):
+        return ring[start : start + count].copy()
+    return np.concatenate((ring[start : start + count], ring[: start + count - len(ring)]))

@@ -47,7 +47,8 @@ def kill_at_random(run, seed, mean_interval_s, baseline_s):
             first, strikes = turns.pop(), strikes + 1
             victims = names[max(0, first - (strikes % 3 == 0)) : first + 1]
             due = time.monotonic() + dice.uniform(0, 2 * mean_interval_s)
-        killed = [name for name in victims if (pid := status["nodes"][name]["pid"]) and kill(pid, run)]
+        by_process = {status["nodes"][name]["pid"]: name for name in victims}
+        killed = [name for pid, name in by_process.items() if pid and kill(pid, run)]
         for name in killed:
             phase = {"starting": "start-up", "stopping": "drain"}.get(status["state"])
             counts.update(

@@ -2,6 +2,7 @@
 
 import asyncio
 import itertools
+import sys
 from collections.abc import AsyncGenerator
 from typing import Any
 
@@ -10,6 +11,7 @@ import numpy as np
 import probe
 
 BUFFER_BYTES = probe.ROWS * probe.CHANNELS * 4 + 4096  # a whole message, so that it never has to grow
+IS_ONE_PROCESS = "--one-process" in sys.argv
 
 
 class Source(ez.Unit):
@@ -51,5 +53,6 @@ if __name__ == "__main__":
     ez.run(
         components={f"UNIT{number}": unit for number, unit in enumerate(units)},
         connections=[(before.OUTPUT, after.INPUT) for before, after in itertools.pairwise(units)],
-        process_components=units,
+        process_components=[] if IS_ONE_PROCESS else units,
+        force_single_process=IS_ONE_PROCESS,
     )

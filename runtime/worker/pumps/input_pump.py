@@ -15,6 +15,8 @@ from .pace import Pace
 from .pump import STEP_TIMEOUT_S, Pump
 
 RECORDING_INTERVAL_S = 0.02
+# LSL handles samples one by one. A fast replay that brings so much at a time is read from the journal.
+FLOOD_BYTES = 64 << 10
 # Waking costs CPU. After this many wakings for nothing, a node rests more, unless a lease needs it.
 SILENT_STEPS, SILENT_TIMEOUT_S, ALERT_TIMEOUT_S = 40, 0.25, 0.025
 
@@ -51,6 +53,9 @@ class InputPump(Pump):
         port = self.open_inputs[name]
         if not self._reads_journals:
             item = port.next(self.timeout(draining), self.sizes[name].most)
+            if not self._real_time and type(item) is Chunk and item.data.nbytes >= FLOOD_BYTES:
+                self._reads_journals = True
+                port.live.disconnect()
         elif port.has_item():
             item = port.next_in_journal(self.sizes[name].most)
         else:

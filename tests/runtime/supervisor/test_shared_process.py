@@ -193,7 +193,13 @@ def test_what_cannot_share_is_refused_before_the_launch(tmp_path, nodes, said):
 def test_a_loop_in_one_process_gives_under_kills_what_it_gives_offline(tmp_path, start):
     loop = "eeg", "blanked", "laplacian", "bands", "detector", "later", "stim"
     graph = sharing(seizure_control_graph(tmp_path), loop=loop)
-    early = ["eeg.seizure_at=8 s", "detector.baseline=6 s", "stim.max_age=60", "later.by=500 ms"]
+    early = [
+        "eeg.seizure_at=8 s",
+        "detector.baseline=6 s",
+        "stim.max_age=60",
+        "stim.max_ahead=1",
+        "later.by=500 ms",
+    ]
     flags = ["--sim", "--headless", "--duration", "14", *(part for each in early for part in ("--set", each))]
     lslgraph("run", graph, *flags, "--offline", "--out", tmp_path / "offline").check_returncode()
     run = start(graph, *flags)
