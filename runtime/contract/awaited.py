@@ -6,7 +6,6 @@ from collections.abc import Mapping
 from typing import Any
 
 from .actuator import Actuator
-from .chunk import Chunk, Gap
 from .errors import NodeError
 from .held_gaps import Emission
 from .node import Monitor, Playback
@@ -25,8 +24,6 @@ def is_awaited(stream: Stream) -> bool:
 
 class WaitingRunner(Runner):
     """While an input is awaited, the node is not called at all, and its own signals are awaited too."""
-
-    is_waiting = False
 
     def start(self, state: bytes | None = None) -> None:
         self.is_waiting = self._lacks_input()
@@ -65,9 +62,6 @@ class WaitingRunner(Runner):
     def change(self, params: dict[str, Any], names: list[str]) -> bool:
         self.require_started()
         return super().change(params, names)
-
-    def feed(self, port: str, item: Chunk | Gap) -> list[Emission]:
-        return [] if self.is_waiting else super().feed(port, item)
 
     def held_from(self) -> float:
         return float("inf") if self.is_waiting else super().held_from()

@@ -27,6 +27,9 @@ RUNTIME_ATTRIBUTES = {"context", "input_streams"}
 
 
 class Runner:
+    is_waiting = False
+    """See WaitingRunner."""
+
     def __init__(self, node: Node, context: Context, inputs: Mapping[str, Stream]) -> None:
         self.node = node
         node.context = context
@@ -153,6 +156,8 @@ class Runner:
         return True
 
     def feed(self, port: str, item: Chunk | Gap) -> list[Emission]:
+        if self.is_waiting:
+            return []
         if isinstance(item, Gap):
             return self._feed_gap(port, item)
         item.port = port
