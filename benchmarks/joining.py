@@ -1,8 +1,9 @@
 """How soon `lsl_input` joins a marker stream that appears again, and what looking for it costs.
 
-Usage: PYTHONPATH=tests LSLAPICFG=tests/support/loopback.cfg python benchmarks/joining.py [BLOCKS]
+Usage: PYTHONPATH=tests python benchmarks/joining.py [BLOCKS]
 """
 
+import os
 import sys
 import tempfile
 import time
@@ -47,5 +48,6 @@ def measure(folder: Path, blocks: int) -> None:
 
 
 if __name__ == "__main__":
+    os.environ["LSLAPICFG"] = str(Path(__file__).parents[1] / "tests" / "support" / "loopback.cfg")
     with tempfile.TemporaryDirectory() as scratch:
         measure(Path(scratch), int(sys.argv[1]) if len(sys.argv) > 1 else 20)

@@ -13,7 +13,7 @@ import numpy as np
 
 from lslgraph.drivers.files.formats import open_recording
 from lslgraph.drivers.files.recording import RecordedChannel, Recording, Samples
-from lslgraph.drivers.files.szcore import Score, pooled, score_during
+from lslgraph.drivers.scoring.rules import Score, pooled, score_during
 from lslgraph.nodes.detection.cusum import Cusum
 from lslgraph.nodes.detection.seizure import training
 from lslgraph.nodes.detection.seizure.alarm import alarm_times

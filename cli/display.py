@@ -16,6 +16,12 @@ ROUTINE = ("start", "end", "notice", "send", "set", "baseline_learned", "rearmed
 CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f]")
 
 
+def say_plainly(text: str, is_trouble: bool = False) -> None:
+    # A closed terminal or pipe is no reason to end a recording.
+    with contextlib.suppress(OSError):
+        print(CONTROL_CHARACTERS.sub("?", text), file=sys.stderr if is_trouble else sys.stdout)
+
+
 class Display:
     def __init__(self) -> None:
         self.tally: collections.Counter[str] = collections.Counter()
@@ -40,13 +46,10 @@ class Display:
                 self._live.stop()
 
     def say(self, text: str, is_trouble: bool = False) -> None:
-        text = CONTROL_CHARACTERS.sub("?", text)
-        # A closed terminal or pipe is no reason to end a recording.
+        if not self._live:
+            return say_plainly(text, is_trouble)
         with contextlib.suppress(OSError):
-            if self._live:
-                self._live.say(text, is_trouble)
-            else:
-                print(text, file=sys.stderr if is_trouble else sys.stdout)
+            self._live.say(CONTROL_CHARACTERS.sub("?", text), is_trouble)
 
     def event(self, event: dict[str, Any]) -> None:
         kind, node = event["event"], event.get("node", "")

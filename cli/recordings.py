@@ -30,21 +30,25 @@ def find_recording(path: Path, any_format: bool = False) -> Path:
     return found[0]
 
 
-def find_run(recording: Path, notices: list[str]) -> Run | None:
+def in_run_folder(recording: Path) -> tuple[RunFolder, Path] | None:
+    """The nearest run folder above a file, and the file's place in it."""
+    recording = Path(os.path.normpath(recording.absolute()))
+    folders = (folder for folder in map(RunFolder, recording.parents) if folder.manifest.is_file())
+    return next(((folder, recording.relative_to(folder.path)) for folder in folders), None)
+
+
+def run_of(recording: Path, notices: list[str]) -> Run | None:
     """The run whose recorder wrote this file. No node's code is loaded."""
     import yaml
 
-    recording = Path(os.path.normpath(recording.absolute()))
-    if recording.suffix.lower() != ".xdf":
+    if recording.suffix.lower() != ".xdf" or not (found := in_run_folder(recording)):
         return None
-    folder = next((RunFolder(path) for path in recording.parents if RunFolder(path).manifest.is_file()), None)
-    if folder is None:
-        return None
+    folder, place = found
     try:
         manifest = json.loads(folder.manifest.read_bytes())
         # `repair` leaves its copy beside the recording, under another name.
         if not any(
-            (folder.path / n).parent == recording.parent for ns in manifest["files"].values() for n in ns
+            Path(name).parent == place.parent for names in manifest["files"].values() for name in names
         ):
             return None
         entries = yaml.safe_load(folder.graph.read_bytes())["nodes"]

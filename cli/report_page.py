@@ -1,8 +1,6 @@
 """A run as one HTML page that needs no other file. All text passes through `escape`."""
 
-import base64
 import collections
-import io
 import json
 from collections.abc import Iterable, Mapping, Sequence
 from html import escape
@@ -13,10 +11,11 @@ import numpy as np
 
 from ..drivers.files.recording import Annotation
 from ..drivers.files.xdf.overview import BINS, Overview, StreamOverview
+from ..nodes.viewer.wording import TROUBLE
 from ..runtime.contract.awaited import HAS_APPEARED
 from ..runtime.graph.description import drawing_order
-from .display import TROUBLE
 from .drawing import graph_figure
+from .pictures import as_html
 
 MOST_ROWS, MOST_MARKS, MOST_MARK_LABELS = 1000, 400, 16
 MOST_TROUBLES = 40
@@ -131,24 +130,24 @@ def _event_row(event: Event, origin: float) -> list[str]:
     return [f"{event['time'] - origin:.3f} s", event.get("node", ""), event["event"], details]
 
 
+def inputs_of(node: Mapping[str, Any]) -> list[str]:
+    given = node.get("input", [])
+    return list(given.values() if isinstance(given, dict) else given)
+
+
 def _graph(name: str, nodes: Mapping[str, Any]) -> str:
     wired, rows = {}, []
     for key, node in nodes.items():
-        given = node.get("input", [])
-        inputs = list(given.values() if isinstance(given, dict) else given)
+        inputs = inputs_of(node)
         wired[key] = {"type": PureWindowsPath(node["type"]).name, "inputs": {each: each for each in inputs}}
         params = ", ".join(
             f"{param}: {json.dumps(value, ensure_ascii=False)}" for param, value in node["params"].items()
         )
         rows.append([key, node["type"], ", ".join(inputs), params])
-    picture = io.BytesIO()
     order = drawing_order(
         {key: [ref.partition(".")[0] for ref in node["inputs"]] for key, node in wired.items()}
     )
-    graph_figure(name, {key: wired[key] for key in order}).savefig(picture, format="png", dpi=90)
-    image = (
-        f'<img alt="The graph" src="data:image/png;base64,{base64.b64encode(picture.getvalue()).decode()}">'
-    )
+    image = as_html(graph_figure(name, {key: wired[key] for key in order}), "The graph")
     return image + _table(["Node", "Type", "Inputs", "Parameters"], rows)
 
 

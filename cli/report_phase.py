@@ -1,8 +1,5 @@
 """The report's polar histograms: the true phase at each stimulation that a phase_trigger timed."""
 
-import base64
-import io
-import json
 from collections.abc import Iterator, Mapping, Sequence
 from html import escape
 from pathlib import Path
@@ -12,11 +9,12 @@ import networkx as nx
 import numpy as np
 
 from ..drivers.files.errors import RecordingError
-from ..drivers.files.xdf.clock import ClockMap
 from ..drivers.files.xdf.index import XdfStream, index_streams
 from ..nodes.phase.hindsight import Array, circular_spread, reach, true_phases
 from ..nodes.phase.trigger import PhaseTrigger
 from ..runtime.contract.params import parse_duration
+from .pictures import as_html
+from .report_page import inputs_of
 
 BINS = 24
 Nodes = Mapping[str, Mapping[str, Any]]
@@ -24,7 +22,7 @@ Nodes = Mapping[str, Mapping[str, Any]]
 
 def phase_section(nodes: Nodes, events: list[dict[str, Any]], recordings: Sequence[Path]) -> str:
     """HTML, or nothing for a graph in which no phase_trigger feeds a stimulator."""
-    wiring = nx.DiGraph((ref.partition(".")[0], name) for name in nodes for ref in _inputs(nodes[name]))
+    wiring = nx.DiGraph((ref.partition(".")[0], name) for name in nodes for ref in inputs_of(nodes[name]))
     parts = []
     for stimulator in (name for name in nodes if name in wiring and nodes[name]["type"] == "stimulator"):
         upstream = nx.ancestors(wiring, stimulator)
@@ -39,7 +37,7 @@ def phase_section(nodes: Nodes, events: list[dict[str, Any]], recordings: Sequen
                 streams = [stream for path in recordings for stream in index_streams(path, [])]
                 own = arrivals if len(triggers) == 1 else arrivals[_are_from(trigger, stamps, streams)]
                 parts.append(_result(trigger, nodes[trigger], own, streams))
-            except (RecordingError, OSError, NotRecorded) as error:
+            except (RecordingError, NotRecorded) as error:
                 parts.append(f"<p>{escape(str(error))}</p>")
     return "\n".join(["<h2>Phase at each stimulation</h2>", *parts]) if parts else ""
 
@@ -48,28 +46,18 @@ class NotRecorded(Exception):
     pass
 
 
-def _inputs(node: Mapping[str, Any]) -> list[str]:
-    given = node.get("input", [])
-    return list(given.values() if isinstance(given, dict) else given)
-
-
 def _named(streams: list[XdfStream], reference: str) -> list[XdfStream]:
     """Streams that share a name are one, continued, or copies in several recordings."""
     found = [each for each in streams if each.name.partition(".")[2] == reference]
     return [each for each in found if each.path == found[0].path]
 
 
-def _blocks(stream: XdfStream) -> Iterator[tuple[Any, Array]]:
-    clock = ClockMap(stream.clock_offsets)
-    for number, position in enumerate(stream.positions):
-        values, stamps = stream.read_block(number)
-        yield values, clock.recorder_times(stamps, position)
-
-
 def _are_from(trigger: str, stamps: Array, streams: list[XdfStream]) -> Any:
     if not (found := _named(streams, trigger)):
         raise NotRecorded(f"Record {trigger} to tell its stimulations from the others.")
-    own = np.sort(np.concatenate([[np.inf], *(times for each in found for _, times in _blocks(each))]))
+    own = np.sort(
+        np.concatenate([[np.inf], *(times for each in found for _, times in each.all_as_recorded())])
+    )
     return own[np.searchsorted(own, stamps - 1e-3)] <= stamps + 1e-3
 
 
@@ -96,21 +84,18 @@ def _phases(
     name: str, node: Mapping[str, Any], trigger: PhaseTrigger, moments: Array, streams: list[XdfStream]
 ) -> Iterator[Array]:
     """In one pass and bounded memory. The node's own copy of its input is the better, having no artefacts."""
-    (source,), own = _inputs(node), _named(streams, f"{name}.phase")
+    (source,), own = inputs_of(node), _named(streams, f"{name}.phase")
     if not (found := own or _named(streams, source) or _named(streams, source.removesuffix(".signal"))):
         raise NotRecorded(f"Record {name}.phase or {source} to see the phase.")
     margin = reach(trigger.band)
     for stream in found:
-        labels = [each.findtext("label") for each in stream.info.findall("desc/channels/channel")]
+        labels = stream.channel_fields("label")
         wanted = "input" if own else node["params"].get("channel")
         if wanted and str(wanted) not in labels:
             continue  # after a change of shape
-        column, delay = (
-            labels.index(str(wanted)) if wanted else 0,
-            json.loads(stream.field("desc/lslgraph"))["delay"] if own else 0.0,
-        )
+        column, delay = labels.index(str(wanted)) if wanted else 0, stream.meta["delay"] if own else 0.0
         times = values = np.empty(0)
-        for number, (block, stamps) in enumerate(_blocks(stream), start=1):
+        for number, (block, stamps) in enumerate(stream.all_as_recorded(), start=1):
             times, values = np.append(times, stamps - delay), np.append(values, block[:, column])
             ready = np.searchsorted(moments, times[-1] - margin * (number < len(stream.positions)))
             yield true_phases(times, values, stream.rate, trigger.band, moments[:ready])
@@ -132,6 +117,4 @@ def _histogram(phases: Array, aim: float, mean: float) -> str:
         axes.plot(np.radians([angle, angle]), [0, counts.max()], style, color=color, label=label)
     axes.set_yticks(np.unique(np.ceil(counts.max() * np.array([0.5, 1]))))
     figure.legend(loc="lower right", frameon=False)
-    figure.savefig(picture := io.BytesIO(), format="png", dpi=90)
-    encoded = base64.b64encode(picture.getvalue()).decode()
-    return f'<img alt="Polar histogram of the phases" src="data:image/png;base64,{encoded}">'
+    return as_html(figure, "Polar histogram of the phases")

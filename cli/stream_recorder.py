@@ -3,7 +3,6 @@
 import contextlib
 import fnmatch
 import math
-import sys
 import tempfile
 import threading
 import time
@@ -29,7 +28,7 @@ from ..runtime.contract.errors import UserError
 from ..runtime.system.stop_signals import on_stop_signal
 from ..runtime.transport import lsl
 from .columns import print_columns
-from .display import CONTROL_CHARACTERS
+from .display import CONTROL_CHARACTERS, say_plainly
 
 ROUND_S, RETRY_S, MOST_CONNECTING = 0.02, 2.0, 64
 GAPS_TOLD = 5
@@ -60,7 +59,7 @@ def record_streams(
         except RecordingError as error:
             raise UserError(str(error)) from None
         recorder = StreamRecorder(writer, wanted, network)
-        _say(f"Recording to {path}. Ctrl-C stops")
+        say_plainly(f"Recording to {path}. Ctrl-C stops")
         end = time.monotonic() + (math.inf if seconds is None else seconds)
         while not stop.is_set() and time.monotonic() < end:
             recorder.step()
@@ -111,7 +110,7 @@ class StreamRecorder:
         if rows:
             with contextlib.suppress(OSError):
                 print_columns([["STREAM", "HOST", "CHANNELS", "SAMPLES", "GAPS"], *rows])
-        _say(
+        say_plainly(
             f"Recording: {self._writer.path}"
             + f", with {len(self._warnings)} warnings" * bool(self._warnings)
         )
@@ -166,13 +165,13 @@ class StreamRecorder:
             if old.stream == stream and sender.is_program_of(old.sender) and is_later:
                 source.connection, source.judge, source.is_gone = connection, judge, False
                 source.gaps, source.offset_at = source.gaps + 1, -math.inf
-                _say(f"{sender} is back")
+                say_plainly(f"{sender} is back")
                 break
         else:
             header = StreamHeader(connection.xml, SampleLayout(stream.format, len(stream.channels)), "")
             self._sources.append(Source(sender.uid, header, connection, judge))
             rate = f"{stream.rate:g} Hz" if stream.rate else "an irregular rate"
-            _say(f"taking {sender}: {len(stream.channels)} channels at {rate}")
+            say_plainly(f"taking {sender}: {len(stream.channels)} channels at {rate}")
         late = connection.subscribed_at - connection.created_at
         if connection.created_at > self._lookout.began_at and late > JOIN_S:
             self._warn(f"{sender} was joined {late:.1f} s after it appeared. What it sent until then is lost")
@@ -201,7 +200,7 @@ class StreamRecorder:
         if connection.has_ended and not source.is_gone:
             source.is_gone = True
             if not connection.is_closed:
-                _say(f"{connection.sender} has gone")
+                say_plainly(f"{connection.sender} has gone")
                 # If only the connection has broken, the same outlet will answer again.
                 self._try_again_at[connection.sender.uid] = now + self._lookout.kept_s + JOIN_S
             connection.close()
@@ -235,14 +234,8 @@ class StreamRecorder:
     def _warn(self, message: str) -> None:
         if message not in self._warnings:
             self._warnings.add(message)
-            _say(f"warning: {message}", is_trouble=True)
+            say_plainly(f"warning: {message}", is_trouble=True)
 
     def _fail(self, message: str) -> None:
         self._has_failed = True
-        _say(f"FAILED: {message}", is_trouble=True)
-
-
-def _say(text: str, is_trouble: bool = False) -> None:
-    # A closed terminal or pipe is no reason to end a recording.
-    with contextlib.suppress(OSError):
-        print(CONTROL_CHARACTERS.sub("?", text), file=sys.stderr if is_trouble else sys.stdout)
+        say_plainly(f"FAILED: {message}", is_trouble=True)

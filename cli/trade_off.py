@@ -4,8 +4,8 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
-from ..drivers.files.recorded_run import Evidence
-from ..drivers.files.szcore import Score, Span, pooled
+from ..drivers.scoring.recorded_run import Evidence
+from ..drivers.scoring.rules import Score, Span, pooled
 from ..nodes.detection.seizure.alarm import alarm_times
 from ..runtime.contract.errors import UserError
 from .columns import print_columns

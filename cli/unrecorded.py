@@ -3,7 +3,6 @@
 import datetime
 import functools
 import json
-import os
 import platform
 from collections.abc import Iterator
 from pathlib import Path
@@ -19,28 +18,24 @@ from ..nodes.outputs.recorder import header_of
 from ..runtime.contract.context import RUN_EVENTS
 from ..runtime.contract.errors import UserError
 from ..runtime.runs.control import running_in
-from ..runtime.runs.folder import RunFolder
 from ..runtime.transport.journal import Journal
+from .recordings import in_run_folder
 
 BLOCK_VALUES = 1 << 18
 
 
 def supplements(recording: Path, notices: list[str]) -> list[Supplement]:
     """`notices` is added to as they are read."""
-    recording = Path(os.path.normpath(recording.absolute()))
-    folder = next((RunFolder(path) for path in recording.parents if RunFolder(path).manifest.is_file()), None)
-    if (
-        folder is None
-        or not (folder.unrecorded.is_dir() or folder.journals.is_dir())
-        or running_in(folder.path)
-    ):
+    if not (within := in_run_folder(recording)):
+        return []
+    folder, name = within[0], within[1].as_posix()
+    if not (folder.unrecorded.is_dir() or folder.journals.is_dir()) or running_in(folder.path):
         return []
     try:
         run = json.loads(folder.manifest.read_bytes())
         kept = folder.unrecorded if folder.unrecorded.is_dir() else folder.journals
         if kept == folder.journals and not _has_run_since_boot(run):
             return []  # nobody synced them, so a power loss may have left them half written
-        name = recording.relative_to(folder.path).as_posix()
         nodes = yaml.safe_load(folder.graph.read_bytes())["nodes"]
         inputs = [
             ref for node, files in run["files"].items() if name in files for ref in nodes[node]["input"]

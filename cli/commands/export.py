@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from ...runtime.contract.errors import UserError
-from ..recordings import find_recording, find_run
+from ..recordings import find_recording, run_of
 
 
 def export(
@@ -68,13 +68,12 @@ def export(
         raise UserError("--subject, --session, --task and --run name a recording in BIDS. Add --bids ROOT")
 
     from ...drivers.files.errors import RecordingError
-    from ...drivers.files.exporting.bids import Entities, export_bids
     from ...drivers.files.exporting.gather import gather
     from ...drivers.files.exporting.output import export_file
     from ..progress import progress_bar
 
     path, notices = find_recording(recording, any_format=True), list[str]()
-    made_by = find_run(path, notices)
+    made_by = run_of(path, notices)
     with progress_bar("Exporting") as advance:
         try:
             mends = {"label_from": label_from, "dejitter": dejitter, "restamp": restamp}
@@ -82,16 +81,20 @@ def export(
             if output:
                 export_file(contents, output, format, force, lambda done: advance(done, 1))
             elif bids:
+                from ...drivers.files.exporting.bids import Entities, export_bids
+
                 entities, graph = Entities(subject, session, task, run), made_by.graph if made_by else ""
                 output = export_bids(contents, bids, entities, graph, force, lambda done: advance(done, 1))
         except RecordingError as error:
-            message = re.sub("`(stream|rate)`", r"--\1", str(error))
-            raise UserError(message.replace("`channels`", "--channel")) from None
+            raise UserError(_with_options(str(error))) from None
     if contents.start is None:
         notices.append("the start date is unknown, so a date that a reader shows is a placeholder")
     for notice in dict.fromkeys(notices + contents.notices):
-        notice = re.sub("`(dejitter|restamp)(: true)?`", r"--\1", notice).replace(
-            "`label_from`", "--label-from"
-        )
-        print(f"notice: {notice}", file=sys.stderr)
+        print(f"notice: {_with_options(notice)}", file=sys.stderr)
     print(f"Wrote {output}: {len(contents.labels)} channels, {len(contents.events)} events.")
+
+
+def _with_options(message: str) -> str:
+    """The readers' messages name the parameters of `replay`."""
+    message = re.sub(r"`(stream|rate|dejitter|restamp|label_from)(?:: true|:( [\d.]+))?`", r"--\1\2", message)
+    return message.replace("`channels`", "--channel").replace("--label_from", "--label-from")

@@ -14,7 +14,7 @@ from ..pictures import check_ending, save
 from ..recordings import find_recording
 
 if TYPE_CHECKING:
-    from ...drivers.files.szcore import Score, Span
+    from ...drivers.scoring.rules import Score, Span
 
 
 class Rules(StrEnum):
@@ -66,8 +66,8 @@ def score(
 ) -> None:
     """Compare the seizure detections of one or more runs with their annotations."""
     from ...drivers.files.errors import RecordingError
-    from ...drivers.files.recorded_run import RecordedRun
-    from ...drivers.files.szcore import pooled, score_during, score_events
+    from ...drivers.scoring.recorded_run import RecordedRun
+    from ...drivers.scoring.rules import pooled, score_during, score_events
     from .. import trade_off
 
     if seizure and (reference or onset or end):

@@ -9,12 +9,10 @@ from .errors import RecordingError
 from .kinds import SUFFIXES, find_kind, main_file
 from .recording import Recording, unreadable
 
-# Imported when needed, since most of their libraries are slow to load.
-STATING_A_RATE = {
+# Imported when needed, since most of their libraries are slow to load. MNE reads the other kinds.
+READERS = {
     "edf": "edf.reader:EdfRecording",
     "snirf": "snirf.reader:SnirfRecording",
-}
-TAKING_A_RATE = {
     "xdf": "xdf.reader:XdfRecording",
     "text": "text.reader:open_table",
     "lvm": "text.labview:open_labview",
@@ -27,6 +25,7 @@ TAKING_A_RATE = {
     "spikeglx": "binary.neo_formats:open_spikeglx",
     "intan": "binary.neo_formats:open_intan",
 }
+TAKING_A_RATE = ("xdf", "text", "lvm", "tdms", "matlab", "numpy")
 # Their libraries trust the sizes in a file: antio, SciPy's reader of MATLAB files, and bioread.
 GUARDED = ("ant", "matlab", "eeglab", "nirx", "biopac")
 
@@ -69,12 +68,7 @@ def open_kind(
     rate: float | None,
     **for_xdf: Any,
 ) -> Recording:
-    if kind in STATING_A_RATE:
-        name, more = STATING_A_RATE[kind], ()
-    elif kind in TAKING_A_RATE:
-        name, more = TAKING_A_RATE[kind], (rate,)
-    else:
-        name, more = "mne_formats.recording:MneRecording", (kind,)
-    module, reader = name.split(":")
+    module, reader = READERS.get(kind, "mne_formats.recording:MneRecording").split(":")
+    more = [rate] if kind in TAKING_A_RATE else [] if kind in READERS else [kind]
     opener = getattr(importlib.import_module(f".{module}", __package__), reader)
     return opener(path, channels, stream, *more, **for_xdf)

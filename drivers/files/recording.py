@@ -2,7 +2,7 @@
 
 import bisect
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -56,6 +56,8 @@ class Recording(ABC):
     """What the user should know about the file."""
     type: str = "EEG"
     meta: Mapping[str, Any] = {}
+    companions: Collection[Path] = ()
+    """The files that are needed beside `path`, in their places relative to it."""
 
     def prepare(self) -> list[str]:
         """Do now the slow work that the first read would do. Returns further notices."""

@@ -12,17 +12,8 @@ TEST_SIGNAL_UV, TEST_SIGNAL_HZ = REFERENCE_UV / 2400, CLOCK_HZ / 2**21
 CHANNEL_REGISTERS = [f"CH{n + 1}SET" for n in range(CONVERTER_CHANNELS)]
 REGISTERS = [
     *("ID", "CONFIG1", "CONFIG2", "CONFIG3", "LOFF", *CHANNEL_REGISTERS, "BIAS_SENSP", "BIAS_SENSN"),
-    *(
-        "LOFF_SENSP",
-        "LOFF_SENSN",
-        "LOFF_FLIP",
-        "LOFF_STATP",
-        "LOFF_STATN",
-        "GPIO",
-        "MISC1",
-        "MISC2",
-        "CONFIG4",
-    ),
+    *("LOFF_SENSP", "LOFF_SENSN", "LOFF_FLIP", "LOFF_STATP", "LOFF_STATN"),
+    *("GPIO", "MISC1", "MISC2", "CONFIG4"),
 ]
 """In the order of their addresses."""
 WRITTEN = REGISTERS[1:18], REGISTERS[21:]

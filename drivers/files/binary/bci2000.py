@@ -22,9 +22,7 @@ EVENT_STATE = re.compile(
 STATE = re.compile(r"^(\w+) (\d+) \d+ (\d+) (\d+)\s*$", re.MULTILINE)
 
 
-def open_bci2000(
-    path: Path, channels: Sequence[str] | None, stream: str | None, _: float | None
-) -> Recording:
+def open_bci2000(path: Path, channels: Sequence[str] | None, stream: str | None) -> Recording:
     refuse_stream(path, stream)
     try:
         return _open(path, channels)

@@ -15,7 +15,7 @@ from ..recording import Annotation, RecordedChannel, Recording
 from ..tables.recording import Table, TableRecording, evenly
 
 
-def open_biopac(path: Path, channels: Sequence[str] | None, stream: str | None, _: float | None) -> Recording:
+def open_biopac(path: Path, channels: Sequence[str] | None, stream: str | None) -> Recording:
     refuse_stream(path, stream)
     bioread, notices = from_extra(path, "bioread", "BIOPAC"), []
     with calling("bioread", path, notices):

@@ -15,21 +15,20 @@ from ..tables.recording import BLOCK_VALUES, Table, TableRecording, evenly
 from ..triggers import find_triggers
 
 
-def open_open_ephys(
-    path: Path, channels: Sequence[str] | None, stream: str | None, _: float | None
-) -> Recording:
+def open_open_ephys(path: Path, channels: Sequence[str] | None, stream: str | None) -> Recording:
     """`path` is a recording's structure.oebin, or the continuous.dat of one of its streams."""
     readers, notices = from_extra(path, "neo.rawio", "Open Ephys"), []
     is_stream = path.suffix.lower() != ".oebin"
     with calling("Neo", path, notices):
-        file = readers.OpenEphysBinaryRawIO(str(path.absolute().parents[2 if is_stream else 0]))
+        file = readers.OpenEphysBinaryRawIO(str(folder := path.absolute().parents[2 if is_stream else 0]))
         file.parse_header()
-        return _open(path, file, 0, channels, stream, path.parent.name if is_stream else "", notices)
+        recording = _open(path, file, 0, channels, stream, path.parent.name if is_stream else "", notices)
+    parts = [*folder.glob("continuous/**/*"), *folder.glob("events/**/*"), folder / "structure.oebin"]
+    recording.companions = [part for part in parts if part.is_file()]
+    return recording
 
 
-def open_spikeglx(
-    path: Path, channels: Sequence[str] | None, stream: str | None, _: float | None
-) -> Recording:
+def open_spikeglx(path: Path, channels: Sequence[str] | None, stream: str | None) -> Recording:
     readers, notices = from_extra(path, "neo.rawio", "SpikeGLX"), []
     with calling("Neo", path, notices):
         file = readers.SpikeGLXRawIO(str(path.parent))
@@ -37,15 +36,20 @@ def open_spikeglx(
         own = [info for info in file.signals_info_list if Path(info["bin_file"]) == path.with_suffix(".bin")]
         if not own:
             raise ValueError(f"{path.with_suffix('.bin').name} is missing")
-        return _open(path, file, own[0]["seg_index"], channels, stream, own[0]["stream_name"], notices)
+        recording = _open(path, file, own[0]["seg_index"], channels, stream, own[0]["stream_name"], notices)
+    together = [info for info in file.signals_info_list if info["seg_index"] == own[0]["seg_index"]]
+    recording.companions = [Path(info[part]) for info in together for part in ("bin_file", "meta_file")]
+    return recording
 
 
-def open_intan(path: Path, channels: Sequence[str] | None, stream: str | None, _: float | None) -> Recording:
+def open_intan(path: Path, channels: Sequence[str] | None, stream: str | None) -> Recording:
     readers, notices = from_extra(path, "neo.rawio", "Intan"), []
     with calling("Neo", path, notices):
         file = readers.IntanRawIO(str(path))
         file.parse_header()
-        return _open(path, file, 0, channels, stream, "", notices)
+        recording = _open(path, file, 0, channels, stream, "", notices)
+    recording.companions = list(path.parent.glob("*.dat")) if path.stem == "info" else []
+    return recording
 
 
 def _open(

@@ -9,9 +9,9 @@ import numpy as np
 
 from ..channels import listed
 from ..errors import RecordingError
+from ..exporting.channel_types import BRAIN, VOLTS, kinds_of
 from ..exporting.contents import Contents, Event, Position, Progress
 from ..exporting.grid import CONTROL, Grid, ascii_labels, ascii_text
-from ..exporting.kinds import BRAIN, VOLTS, kinds_of
 
 UNITS = {"microvolts": "µV", "micromolar": "µM", "°C": "C", "": "n/a"}
 TYPED = re.compile(r"(Stimulus|Response|Comment|New Segment|Bad Interval|SyncStatus|Scanner)/(.*)")
@@ -27,7 +27,7 @@ def write_brainvision(contents: Contents, path: Path, progress: Progress) -> Non
     # MNE would take the channels that have no position for something other than EEG.
     if any(placed) and not all(placed):
         contents.notices.append("positions are left out, as some electrodes have none. FIF keeps the others")
-    contents.lose("BrainVision", positions=not any(contents.positions))
+    contents.notice_losses("BrainVision", positions=not any(contents.positions))
     write_files(Grid(contents, progress), path, with_positions=any(placed) and all(placed))
 
 

@@ -18,6 +18,8 @@ class RecordNotes(NamedTuple):
     onset: float | None
     annotations: list[Annotation]
     unreadable: int
+    lasting: list[tuple[float, float, str]]
+    """The time, duration and label of those that have a duration."""
 
 
 def read_notes(header: EdfHeader, records: Iterable[int]) -> Iterator[RecordNotes]:
@@ -44,7 +46,7 @@ def read_notes(header: EdfHeader, records: Iterable[int]) -> Iterator[RecordNote
 
 def parse_notes(raw: bytes) -> RecordNotes:
     """A record holds lists of an onset and its texts. An empty first text marks the record's own onset."""
-    record_onset, annotations, skipped = None, [], 0
+    record_onset, annotations, skipped, lasting = None, [], 0, []
     for number, entry in enumerate(filter(None, raw.split(b"\0"))):
         timing, *texts = entry.split(b"\x14")
         onset = ONSET_AND_DURATION.fullmatch(timing)
@@ -59,7 +61,9 @@ def parse_notes(raw: bytes) -> RecordNotes:
         time, duration = float(onset[1]), float(onset[2] or 0)
         for label in map(decode_text, filter(None, texts)):
             annotations.append(Annotation(time, label))
+            if duration:
+                lasting.append((time, duration, label))
             # Scoring needs a seizure's end. The ends of stimuli would be taken for stimuli themselves.
             if duration and is_seizure_onset(label):
                 annotations.append(Annotation(time + duration, end_label(label)))
-    return RecordNotes(record_onset, annotations, skipped)
+    return RecordNotes(record_onset, annotations, skipped, lasting)

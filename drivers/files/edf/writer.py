@@ -11,9 +11,9 @@ import numpy as np
 
 from ..channels import listed
 from ..errors import RecordingError
+from ..exporting.channel_types import kinds_of, without_unit
 from ..exporting.contents import Contents, Event, Progress
 from ..exporting.grid import BLOCK_VALUES, CONTROL, GAP_LABEL, Grid, Rows, ascii_labels, ascii_text
-from ..exporting.kinds import kinds_of, without_unit
 from ..recording import Recording
 from ..seizure_labels import end_label, is_seizure_onset
 from .reader import TRIGGER_LABELS, EdfRecording
@@ -58,7 +58,7 @@ def _write(grid: Grid, path: Path, notices: list[str], kind: str, size: int) -> 
             "channel's range. FIF and CSV keep them"
         )
     grid.notice_control_characters()
-    grid.contents.lose(kind)
+    grid.contents.notice_losses(kind)
     texts = _annotation_texts(events, records, float(seconds))
     longest_start = len(f"+{Decimal(seconds) * records:f}") + 3
     text_length = -(-(longest_start + max(map(len, texts.values()), default=0)) // size)

@@ -9,15 +9,16 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import mne
+import mne_bids
 
 from ..brainvision.writer import write_files
 from ..channels import listed
 from ..errors import RecordingError
 from ..mne_formats.info import annotations, describe_electrodes
 from ..snirf.writer import write_samples_and_probe
+from .channel_types import BRAIN, kinds_of, without_unit
 from .contents import Contents, Progress
 from .grid import CONTROL, Grid
-from .kinds import BRAIN, kinds_of, without_unit
 from .output import cannot_write, check_free, staging
 
 KEYS = {"subject": "sub", "session": "ses", "task": "task", "run": "run"}
@@ -41,10 +42,6 @@ def export_bids(
     progress: Progress = lambda _: None,
 ) -> Path:
     """Returns the file with the signal. The `graph` names the task if nothing else does."""
-    try:
-        import mne_bids
-    except ImportError:
-        raise RecordingError(root, "BIDS needs mne-bids. Install it with `pip install mne-bids`") from None
     named = _complete(entities, contents, graph, root)
     datatype = _datatype(contents)
     place: Any = mne_bids.BIDSPath(**named, datatype=datatype, suffix=datatype, root=root)

@@ -62,7 +62,7 @@ class Contents:
     def bad(self) -> list[str]:
         return [label for label in self.labels if label in self.setup.bad]
 
-    def lose(self, kind: str, *, positions: bool = True) -> None:
+    def notice_losses(self, kind: str, *, positions: bool = True) -> None:
         """For a format that has no place for bad channels, and perhaps none for positions."""
         has_positions = any(self.positions) or self.setup.optodes
         if positions and has_positions:

@@ -9,12 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from ..edf.annotations import ONSET_AND_DURATION
-from ..edf.header import decode_text, read_header
+from ..edf.annotations import read_notes
+from ..edf.header import read_header
 from ..edf.reader import EdfRecording
-from ..errors import RecordingError
 from ..recording import Recording, read_exactly
-from ..snirf.reader import CENTIMETRES, SECONDS, SnirfRecording
+from ..snirf.reader import CENTIMETRES, SECONDS, SnirfRecording, texts
 from .contents import Contents, Event, Position, Setup
 
 LANDMARKS = {"nasion": "nasion", "nz": "nasion", "lpa": "lpa", "al": "lpa", "rpa": "rpa", "ar": "rpa"}
@@ -28,8 +27,8 @@ def file_contents(recording: Recording) -> Contents:
     if isinstance(recording, EdfRecording):
         lasting = _from_edf(contents)
     elif isinstance(recording, SnirfRecording):
-        lasting = _from_snirf(contents, recording._name)
-    elif (raw := _raw_of(contents)) is not None:
+        lasting = _from_snirf(contents, recording.block_name)
+    elif (raw := getattr(recording, "_raw", None)) is not None:  # a guarded reader hands it over
         lasting = _from_mne(contents, raw)
     waiting = defaultdict[str, list[Event]](list)
     for event in sorted(lasting, key=lambda event: event.time)[::-1]:
@@ -67,22 +66,12 @@ def position(values: Any, factor: float = 1.0) -> Position | None:
 
 def _from_edf(contents: Contents) -> list[Event]:
     header = read_header(contents.recording.path)
-    signals = [signal for signal in header.signals if signal.is_annotations]
-    lasting, origin = [], None
-    with header.path.open("rb", buffering=0) as file:
-        for record in range(header.records if signals else 0):
-            for signal in signals:
-                file.seek(header.position(record) + signal.offset)
-                entries = file.read(signal.samples * header.sample_bytes).rstrip(b"\0")
-                if origin is None:
-                    origin = (
-                        float(first[1]) if (first := re.match(rb"(\+[\d]+\.?\d*)\x14\x14", entries)) else 0
-                    )
-                for entry in entries.split(b"\0") if b"\x15" in entries else ():
-                    timing, *texts = entry.split(b"\x14")
-                    if (found := ONSET_AND_DURATION.fullmatch(timing)) and found[2]:
-                        span = float(found[1]) - origin, float(found[2])
-                        lasting += [Event(*span, decode_text(text)) for text in texts if text]
+    origin = next((notes.onset or 0.0 for notes in read_notes(header, [0])), 0.0)
+    lasting = [
+        Event(time - origin, duration, label)
+        for notes in read_notes(header, range(header.records))
+        for time, duration, label in notes.lasting
+    ]
     fixed = read_exactly(header.path, 88, 96).decode("latin-1")
     numbers = re.findall(r"\d+", fixed[80:88]) + re.findall(r"\d+", fixed[88:])
     if len(numbers) == 6 and not fixed.startswith("Startdate X"):
@@ -90,16 +79,12 @@ def _from_edf(contents: Contents) -> list[Event]:
         full = re.match(r"Startdate \d\d-\w{3}-(\d{4})", fixed)
         year = int(full[1]) if full else year + (1900 if year >= 85 else 2000)
         with contextlib.suppress(ValueError):
-            contents.start = later(datetime(year, month, day, hour, minute, second, tzinfo=UTC), origin or 0)
+            contents.start = later(datetime(year, month, day, hour, minute, second, tzinfo=UTC), origin)
     return lasting
 
 
 def _from_snirf(contents: Contents, block: str) -> list[Event]:
     import h5py
-
-    def texts(dataset: Any) -> list[str]:
-        values = [] if dataset is None else np.ravel(dataset[()])
-        return [(v.decode(errors="replace") if isinstance(v, bytes) else str(v)).strip() for v in values]
 
     def tag(name: str) -> str:
         return "".join(texts(run.get(f"metaDataTags/{name}"))[:1])
@@ -132,25 +117,6 @@ def _from_snirf(contents: Contents, block: str) -> list[Event]:
             if name.lower() in LANDMARKS:
                 setup.landmarks[LANDMARKS[name.lower()]] = tuple(point)
     return lasting
-
-
-def _raw_of(contents: Contents) -> Any:
-    """The file as MNE opened it, if it did."""
-    path, raw = contents.recording.path, getattr(contents.recording, "_raw", None)
-    # These may have been read in another process, which has shown that they do not crash their library.
-    if raw is None and (path.suffix.lower() == ".set" or read_exactly(path, 0, 4) in (b"RIFF", b"RF64")):
-        import mne
-
-        from ..mne_formats.readers import translated
-
-        try:
-            with translated(path, []):
-                return mne.io.read_raw(path)
-        except RecordingError:
-            contents.notices.append(
-                f"the durations and positions in {path.name} cannot be read, if it has any"
-            )
-    return raw
 
 
 def _from_mne(contents: Contents, raw: Any) -> list[Event]:

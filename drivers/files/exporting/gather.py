@@ -11,11 +11,12 @@ from ..errors import RecordingError
 from ..formats import open_recording
 from ..recording import Recording, unreadable
 from ..xdf.index import index_streams
+from ..xdf.judging import holds_only_markers
 from ..xdf.reader import XdfRecording
 from . import xdf_details
+from .channel_types import assume_unit
 from .contents import Contents, Event, Setup
 from .file_details import file_contents, later
-from .kinds import assume_unit
 from .run import Port, Replayed, Run
 from .stimuli import Track, choose_events, describe_tracks
 
@@ -55,7 +56,7 @@ def gather(
 
 def _measured_signal(path: Path, run: Run, notices: list[str]) -> str | None:
     """The signal that all the others were made from, if there is just one."""
-    signals = [s for s in index_streams(path, []) if s.positions and not xdf_details.is_events(s)]
+    signals = [s for s in index_streams(path, []) if s.positions and not holds_only_markers(s)]
     measured = [s.name for s in signals if (port := run.port(s.name)) and run.is_measured(port)]
     if len(measured) != 1 or len(signals) == 1:
         return None
@@ -65,20 +66,19 @@ def _measured_signal(path: Path, run: Run, notices: list[str]) -> str | None:
 
 
 def _xdf_contents(recording: XdfRecording, run: Run | None, stimuli: Sequence[str] | None) -> Contents:
-    streams, signal = index_streams(recording.path, []), xdf_details.signal_of(recording)
-    origin = recording.origin
-    start = xdf_details.start_of(recording, streams, origin)
-    contents = Contents(recording, [], start, xdf_details.setup_of(signal))
+    contents = Contents(
+        recording, [], xdf_details.start_of(recording), xdf_details.setup_of(recording.signal)
+    )
     events = xdf_details.events_by_stream(recording)
     tracks = describe_tracks(events, run, [] if stimuli else contents.notices)
     if run:
         if run.clock:
-            contents.start = later(run.clock[1], origin - run.clock[0])
+            contents.start = later(run.clock[1], recording.origin - run.clock[0])
         sources = _Sources(run, contents.notices)
         for track in tracks:
             _add_durations(track, run, sources, recording.duration)
-        recorded = {run.port(stream.name): stream for stream in streams}
-        for name, node in run.upstream((run.port(signal.name) or Port("")).node):
+        recorded = {run.port(stream.name): stream for stream in recording.streams}
+        for name, node in run.upstream((run.port(recording.signal.name) or Port("")).node):
             if Port(name) in recorded:
                 contents.setup = contents.setup.over(xdf_details.setup_of(recorded[Port(name)]))
             if source := sources.open(name):
@@ -127,7 +127,7 @@ def _replayed_contents(replayed: Replayed) -> Contents:
     """With the events of one lap, and their durations as played."""
     recording = open_recording(replayed.path, replayed.channels, replayed.stream, replayed.rate)
     if isinstance(recording, XdfRecording):
-        return Contents(recording, [], setup=xdf_details.setup_of(xdf_details.signal_of(recording)))
+        return Contents(recording, [], setup=xdf_details.setup_of(recording.signal))
     contents = file_contents(recording)
     contents.setup.distances_cm = dict(recording.meta.get("distances_cm") or {})
     stretch = recording.rate / replayed.rate if replayed.rate and recording.rate else 1.0

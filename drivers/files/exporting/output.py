@@ -75,9 +75,7 @@ def check_free(target: Path, recording: Recording, force: bool) -> None:
     try:
         if target.is_dir():
             raise RecordingError(target, "it is a folder. Name a file")
-        raw = getattr(recording, "_raw", None)
-        own = [recording.path, *filter(None, raw.filenames if raw is not None else ())]
-        if target.exists() and any(map(target.samefile, own)):
+        if target.exists() and any(map(target.samefile, [recording.path, *recording.companions])):
             raise RecordingError(target, "it is the recording itself. Give the export another name")
         if (target.exists() or target.is_symlink()) and not force:
             raise RecordingError(target, "it exists already. Give another name, or replace it with --force")

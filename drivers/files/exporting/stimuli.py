@@ -9,10 +9,10 @@ from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 
 from ..channels import listed
+from ..xdf.events import RUN_EVENTS
 from .contents import Event
 from .run import Port, Run
 
-RUN_EVENTS = "_events"
 OUR_PORTS = (".markers", ".labels", ".sent", f".{RUN_EVENTS}")
 FIRST_PORTS = ("events", "signal", "cues")
 RELAYS = ("delay", "gate", "merge")

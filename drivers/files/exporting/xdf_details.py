@@ -1,29 +1,21 @@
 """What an XDF file holds beside one signal: its date, its sensors, and which stream each event is from."""
 
 import contextlib
-import json
 from datetime import datetime
 
 from ..xdf import chunks
 from ..xdf.index import XdfStream, parse_xml
 from ..xdf.reader import XdfRecording
+from .channel_types import LIGHT
 from .contents import Event, Setup
 from .file_details import in_utc, later, position
-from .kinds import LIGHT
 
 LONGEST_FILE_HEADER = 1 << 16
 
 
-def is_events(stream: XdfStream) -> bool:
-    return stream.layout.is_text or (not stream.rate and stream.type.lower() in ("marker", "markers"))
-
-
-def signal_of(recording: XdfRecording) -> XdfStream:
-    return recording._signal
-
-
-def start_of(recording: XdfRecording, streams: list[XdfStream], origin: float) -> datetime | None:
+def start_of(recording: XdfRecording) -> datetime | None:
     """The header says when the recorder began, and its first clock measurement how long it then waited."""
+    origin, streams = recording.origin, recording.streams
     began = min([origin, *(time + offset for s in streams for _, time, offset in s.clock_offsets[:1])])
     with recording.path.open("rb") as file, contextlib.suppress(ValueError, SyntaxError):
         chunk = chunks.chunk_at(file, len(chunks.MAGIC))
@@ -43,9 +35,8 @@ def setup_of(stream: XdfStream) -> Setup:
                 setup.positions[label] = found
         if light := LIGHT.fullmatch(label):
             setup.wavelengths.add(int(light[2]))
-    with contextlib.suppress(ValueError, RecursionError, LookupError, TypeError, AttributeError):
-        distances = json.loads(stream.field("desc/lslgraph"))["distances_cm"]
-        setup.distances_cm = {name: float(cm) for name, cm in distances.items()}
+    with contextlib.suppress(ValueError, LookupError, TypeError, AttributeError):
+        setup.distances_cm = {name: float(cm) for name, cm in stream.meta["distances_cm"].items()}
     return setup
 
 

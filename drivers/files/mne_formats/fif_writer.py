@@ -7,9 +7,9 @@ import mne
 import numpy as np
 
 from ..channels import listed
+from ..exporting.channel_types import kind_of
 from ..exporting.contents import Contents, Event, Progress
 from ..exporting.grid import BLOCK_VALUES, TIE_S, Grid, Rows
-from ..exporting.kinds import kind_of
 from .info import annotations, make_info
 
 

@@ -7,9 +7,9 @@ import numpy as np
 from mne.io.constants import FIFF
 
 from ..channels import listed
+from ..exporting.channel_types import BRAIN, VOLTS, kinds_of, without_unit
 from ..exporting.contents import Contents, Event
 from ..exporting.grid import ascii_labels
-from ..exporting.kinds import BRAIN, VOLTS, kinds_of, without_unit
 from ..exporting.probe import PAIR, find_probe
 
 OPTICAL = ("fnirs_cw_amplitude", "fnirs_od", "hbo", "hbr")

@@ -11,11 +11,22 @@ from pathlib import Path
 
 import mne
 
-from ..kinds import beside
+from ..kinds import NIRX_PARTS, beside
 from ..libraries import calling, from_extra
 from .neuroscan import sample_format
 
 BRAINVISION_PART = re.compile(rb"^(DataFile|MarkerFile)=([^\r\n]+)", re.MULTILINE)
+# The endings of the files that MNE looks for by the name of the main one, by its kind or extension.
+BESIDE = {
+    "ant": (".evt",),
+    "nicolet": (".head",),
+    "eeglab": (".fdt",),
+    "brainvision": (".vmrk",),
+    ".cdt": (".cdt.dpa", ".cdt.dpo", ".cdt.cef", ".cdt.ceo"),
+    ".dat": (".dap", ".rs3", ".cef", ".ceo"),
+    ".eeg": (".21e", ".pnt", ".log"),
+}
+NIRX_ENDINGS = (*NIRX_PARTS, "wl2", ".tri", ".json", "config.txt", "probeInfo.mat")
 
 
 @contextlib.contextmanager
@@ -46,6 +57,22 @@ def open_raw(path: Path, kind: str) -> mne.io.BaseRaw:
     return mne.io.read_raw(path, preload=False)
 
 
+def companions_of(path: Path, kind: str, raw: mne.io.BaseRaw) -> set[Path]:
+    endings = BESIDE.get(kind) or BESIDE.get(path.suffix.lower(), ())
+    found = [beside(path, path.stem + ending) for ending in endings]
+    if kind == "nirx":
+        found += [file for file in path.parent.iterdir() if file.name.endswith(NIRX_ENDINGS)]
+    elif kind == "brainvision":
+        found += [_named_part(path, line) for line in BRAINVISION_PART.finditer(path.read_bytes())]
+    # By name, since MNE may have read through our links.
+    found += [path.parent / file.name for file in raw.filenames if file]
+    return {file for file in found if file.is_file()}
+
+
+def _named_part(header: Path, line: re.Match[bytes]) -> Path:
+    return beside(header, os.fsdecode(line[2].strip())).absolute()
+
+
 def _with_suffix(
     path: Path, suffix: str, companion: str, read: Callable[[Path], mne.io.BaseRaw]
 ) -> mne.io.BaseRaw:
@@ -73,7 +100,7 @@ def _open_renamed_brainvision(path: Path) -> mne.io.BaseRaw:
     with tempfile.TemporaryDirectory() as folder:
 
         def relocate(line: re.Match[bytes]) -> bytes:
-            part = beside(path, os.fsdecode(line[2].strip())).absolute()
+            part = _named_part(path, line)
             if line[1] == b"MarkerFile" and part.exists():
                 part = shutil.copyfile(part, Path(folder, "copy.vmrk"))
             return line[1] + b"=" + os.fsencode(part)

@@ -15,7 +15,7 @@ from ..channels import TRIGGER, TRIGGER_LABEL, find_columns, refuse_stream
 from ..errors import RecordingError
 from ..recording import Annotation, Break, RecordedChannel, Samples, SearchedRecording
 from ..triggers import find_triggers
-from .readers import open_raw, translated
+from .readers import companions_of, open_raw, translated
 
 BLOCK_VALUES = 1 << 18
 SKIP = "bad_acq_skip"
@@ -39,6 +39,7 @@ class MneRecording(SearchedRecording):
         self.path, self.notices = path, []
         with translated(path, self.notices):
             self._raw = raw = open_raw(path, kind)
+        self.companions = companions_of(path, kind, raw)
         self.rate, self._count = float(raw.info["sfreq"]), self._whole_samples()
         if not self._count or not 0 < self.rate < math.inf:
             raise RecordingError(path, "it holds no samples. Copy it again from its source")

@@ -33,8 +33,8 @@ class SnirfRecording(Recording):
         self.path, self.notices = path, []
         path.open("rb").close()  # h5py would report a forbidden file like a damaged one
         with self._opened() as file:
-            self._name = self._choose_block(file, stream)
-            block = file[self._name]
+            self.block_name = self._choose_block(file, stream)
+            block = file[self.block_name]
             run, series = block.parent, self._need(block, "dataTimeSeries")
             if series.ndim != 2 or 0 in series.shape or series.dtype.kind not in "fiu":
                 raise self._broken(f"{series.name} is not a table of samples by channels")
@@ -74,7 +74,7 @@ class SnirfRecording(Recording):
         if self._cached is None or self._cached[0] != number:
             rows = slice(number * self._block_rows, (number + 1) * self._block_rows)
             with self._opened() as file:
-                data = (file[self._name]["dataTimeSeries"][rows] + self._offset)[:, self._columns]
+                data = (file[self.block_name]["dataTimeSeries"][rows] + self._offset)[:, self._columns]
             if len(data) != len(self._times[rows]):
                 raise RecordingError(self.path, "it changed while it was being read. Play a copy of it")
             self._cached = number, data * self._factors
@@ -112,7 +112,7 @@ class SnirfRecording(Recording):
 
     def _unit(self, run: Any, tag: str, factors: dict[str, float]) -> float | None:
         dataset = run.get(f"metaDataTags/{tag}")
-        return None if dataset is None else factors.get(_text(dataset).lower())
+        return None if dataset is None else factors.get(texts(dataset)[0].lower())
 
     def _read_times(self, block: Any, count: int, seconds: float) -> float:
         """Returns the first sample's time on the file's clock."""
@@ -146,8 +146,8 @@ class SnirfRecording(Recording):
             raise self._broken(f"the measurement list does not describe its {width} channels")
 
         def optional(key: str) -> list[Any]:
-            found = [v for entry in lists for v in (np.ravel(entry[key][()]) if key in entry else [""])]
-            return [_decoded(value) for value in found] if len(found) == width else [""] * width
+            found = [v for entry in lists for v in (texts(entry[key]) if key in entry else [""])]
+            return found if len(found) == width else [""] * width
 
         # Where a file has both, the light is played.
         is_light = CONTINUOUS_WAVE in fields[-1]
@@ -203,7 +203,7 @@ class SnirfRecording(Recording):
             stimulus = run[name]
             if "data" not in stimulus or not stimulus["data"].size:
                 continue
-            label = _text(stimulus["name"]) if "name" in stimulus else name
+            label = texts(stimulus["name"])[0] if "name" in stimulus else name
             for onset in (np.atleast_2d(stimulus["data"][()])[:, 0] * seconds - first).tolist():
                 (inside if 0 <= onset <= self.duration else outside).append(Annotation(onset, label))
         if outside:
@@ -223,9 +223,6 @@ def _numbers(dataset: Any) -> NDArray[np.float64]:
     return np.asarray(dataset[()], dtype=np.float64).ravel()
 
 
-def _text(dataset: Any) -> str:
-    return _decoded(np.ravel(dataset[()])[0])
-
-
-def _decoded(value: Any) -> str:
-    return (value.decode(errors="replace") if isinstance(value, bytes) else str(value)).strip()
+def texts(dataset: Any) -> list[str]:
+    values = [] if dataset is None else np.ravel(dataset[()])
+    return [(v.decode(errors="replace") if isinstance(v, bytes) else str(v)).strip() for v in values]

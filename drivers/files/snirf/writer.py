@@ -9,12 +9,12 @@ import numpy as np
 
 from ..channels import listed
 from ..errors import RecordingError
+from ..exporting.channel_types import HAEMOGLOBIN, LIGHT, MOLAR, kinds_of
 from ..exporting.contents import Contents, Progress
 from ..exporting.grid import BLOCK_VALUES, Grid, Rows
-from ..exporting.kinds import HAEMOGLOBIN, LIGHT, MOLAR, kinds_of
 from ..exporting.probe import find_probe
+from .reader import CONTINUOUS_WAVE, PROCESSED
 
-CONTINUOUS_WAVE, PROCESSED = 1, 99999
 PROCESSED_LABELS = {"hbo": "HbO", "hbr": "HbR", "fnirs_od": "dOD"}
 MOLAR_UNITS = {1e-6: "umol/L", 1e-3: "mmol/L", 1.0: "mol/L"}
 USUAL_WAVELENGTHS = [760, 850]
@@ -29,7 +29,7 @@ def write_snirf(contents: Contents, path: Path, progress: Progress) -> None:
             f"SNIRF takes light levels or haemoglobin, with labels such as 'S1_D1 760' or 'S1_D1 hbo', not "
             f"'{others[0]}'. Export a NIRS stream, or this one to .fif or .csv",
         )
-    contents.lose("SNIRF", positions=False)
+    contents.notice_losses("SNIRF", positions=False)
     write_samples_and_probe(Grid(contents, progress), path)
 
 

@@ -9,6 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ...streams.clocks import UNITS
+
 LONGEST_WAIT_S = 1.5
 LONGEST_BURST = 1000
 FEW_BURSTS = 12
@@ -47,7 +49,8 @@ def find_bursts(
     cycle = float(np.median(np.diff(stamps[ends])))
     if period <= 0 or not 0 < cycle <= longest:
         return None
-    is_stated = any(rate and abs(period * unit * rate - 1) < 0.2 for unit in _units(seconds_per_unit))
+    units = [seconds_per_unit] if seconds_per_unit else UNITS
+    is_stated = any(rate and abs(period * unit * rate - 1) < 0.2 for unit in units)
     # A burst holds the samples that were taken while it was awaited. True gaps have no such tie.
     misfits = np.abs(np.diff(stamps[ends]) - period * np.diff(ends)) / cycle
     is_tied = np.quantile(misfits, 0.7) < 0.15 if len(ends) < FEW_BURSTS else np.median(misfits) < 0.5
@@ -67,10 +70,6 @@ def find_bursts(
             return None
     settling = max(4 * cycle, SETTLING_S / seconds_per_unit if seconds_per_unit else 20 * cycle)
     return Bursts(ends, period, cycle, int(min(settling / period, len(stamps))) + 1)
-
-
-def _units(seconds_per_unit: float | None) -> tuple[float, ...]:
-    return (seconds_per_unit,) if seconds_per_unit else (1.0, 1e-3, 1e-6, 1e-9)
 
 
 def lasting_delays(

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ...streams.clocks import UNITS
 from ..errors import RecordingError
 from .arrivals import find_bursts, lasting_delays
 from .columns import sample_numbers, unix_unit
@@ -199,7 +200,7 @@ def _fit(
 
 
 def _unit_by_magnitude(period: float, rate: float | None) -> float | None:
-    for scale in (1.0, 1e-3, 1e-6, 1e-9):
+    for scale in UNITS:
         if rate and abs(period * scale * rate - 1) < 0.02:
             return scale
     # Steps of 0.25 and more are as plausible in milliseconds as in seconds.

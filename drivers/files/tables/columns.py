@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from ...streams.clocks import UNITS
 from ..channels import MICROVOLTS_PER_UNIT
 
 ROWS_INSPECTED = 500
@@ -94,7 +95,7 @@ def name_and_unit(header: str) -> tuple[str, str]:
 
 def unix_unit(stamp: float) -> float | None:
     """The seconds in its unit, if this is a time from 1989 to 2096."""
-    return next((unit for unit in (1.0, 1e-3, 1e-6, 1e-9) if 6e8 < stamp * unit < 4e9), None)
+    return next((unit for unit in UNITS if 6e8 < stamp * unit < 4e9), None)
 
 
 def sample_numbers(counter: NDArray[np.float64]) -> NDArray[np.int64] | None:

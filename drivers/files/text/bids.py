@@ -21,7 +21,7 @@ def stated_by_bids(path: Path, notices: list[str]) -> Stated | None:
         return None
     entities = set((name[1] or "").split("_"))
     fields: dict[str, Any] = {}
-    for sidecar in _applicable(path, entities, f"{name[2]}.json"):
+    for sidecar in (files := _applicable(path, entities, f"{name[2]}.json")):
         fields |= _read_json(sidecar)
     if not fields and not name[3]:
         return None
@@ -37,12 +37,13 @@ def stated_by_bids(path: Path, notices: list[str]) -> Stated | None:
     units = [str(about.get("Units", "")) if isinstance(about := fields.get(n), dict) else "" for n in names]
     events = []
     for table in _applicable(path, entities, "events.tsv")[-1:]:
+        files.append(table)
         if _is_number(start):
             events = [(onset - start, label) for onset, label in _read_events(table)]
         else:
             notices.append(f"the `StartTime` of {path.name} is no number, so {table.name} is not played")
     units = ["" if unit == "n/a" else unit for unit in units]
-    return Stated("\t", 0, names, units, float(rate), events, plays_triggers=True)
+    return Stated("\t", 0, names, units, float(rate), events, plays_triggers=True, files=files)
 
 
 def _applicable(path: Path, entities: set[str], ending: str) -> list[Path]:

@@ -22,6 +22,8 @@ class Stated:
     events: list[tuple[float, str]] = field(default_factory=list)
     """From a file beside it, in seconds from the first sample."""
     plays_triggers: bool = False
+    files: list[Path] = field(default_factory=list)
+    """Those that this was read from, beside the table itself."""
 
 
 def find_stated(path: Path, lines: list[str]) -> Stated:
@@ -74,12 +76,13 @@ def stated_by_empatica(path: Path, rows: list[list[str]], first: int) -> Stated 
     start, rate = min(starts), min(rates)
     if len(filled) < 3 or len(starts) > 1 or len(rates) > 1 or not 1e9 < start < 4e9 or not 0 < rate <= 1e5:
         return None
-    events = []
+    events, files = [], []
     if (tags := path.with_name("tags.csv")).is_file():
+        files.append(tags)
         with open_text(tags) as file:
             presses = file.read(1 << 20).split()
         try:
             events = [(float(press) - start, "tag") for press in presses]
         except ValueError:
             raise RecordingError(tags, "it should hold one Unix time a line. Mend it, or move it") from None
-    return Stated(lines_before=filled[2], names=[""] * len(rows[first]), rate=rate, events=events)
+    return Stated(None, filled[2], [""] * len(rows[first]), rate=rate, events=events, files=files)

@@ -47,7 +47,7 @@ class Layout:
     """Signals whose steps up are markers too."""
     timed_events: tuple[int, int] | None
     """OpenViBE's columns of codes and of their times, in which a colon separates the events of a row."""
-    events: list[tuple[float, str]]
+    stated: Stated
 
 
 def split_rows(lines: Iterable[str], delimiter: str) -> Iterator[list[str]]:
@@ -146,7 +146,7 @@ def find_layout(path: Path, notices: list[str]) -> Layout:
     counter = next((column for column in counters if len(columns[column]) > len(body) / 2), None)
     return Layout(
         *(delimiter, decimal, first, names, units, signals, markers, verbatim),
-        *(time, is_clock, scale, rate, counter, triggers, timed_events, stated.events),
+        *(time, is_clock, scale, rate, counter, triggers, timed_events, stated),
     )
 
 

@@ -49,8 +49,8 @@ class TextRecording(EvenRecording):
             self._layout = layout = find_layout(path, self.notices)
         except csv.Error as error:
             raise RecordingError(path, f"it is not a table ({error}). Save it as CSV") from None
-        rate_without_times = rate or layout.stated_rate
-        if layout.time is None and rate_without_times is None:
+        self.companions = layout.stated.files
+        if layout.time is None and (rate or layout.stated_rate) is None:
             raise RecordingError(path, f"it has no column named 'time' and states no rate. {ASK}", "rate")
         labels = unique_labels(path, [layout.names[column] for column in layout.signals], self.notices)
         chosen = range(len(labels)) if channels is None else find_columns(path, labels, channels)
@@ -70,7 +70,7 @@ class TextRecording(EvenRecording):
         self._set_timing(timing)
         found = [
             Annotation(time * (layout.stated_rate or self.rate) / self.rate, label)
-            for time, label in layout.events
+            for time, label in layout.stated.events
         ]
         for row, after, label in markers.found:
             time = self._time_of(row) + after * timing.seconds_per_unit

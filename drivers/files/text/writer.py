@@ -7,9 +7,9 @@ from datetime import datetime
 from pathlib import Path
 
 from ..errors import RecordingError
+from ..exporting.channel_types import LIGHT
 from ..exporting.contents import Contents, Progress
 from ..exporting.grid import read_all
-from ..exporting.kinds import LIGHT
 from ..recording import Break, Recording
 
 FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
@@ -39,7 +39,7 @@ def write_nirs_log(contents: Contents, path: Path, progress: Progress) -> None:
         notices.append(f"the log's date is when {recording.path.name} was last written")
     if any(event.duration for event in contents.events):
         notices.append("the log has no place for the events' durations. SNIRF keeps them")
-    contents.lose("the log")
+    contents.notice_losses("the log")
     mode = {True: "speed", False: "normal"}.get(recording.meta.get("speed_mode", ""), "unknown")
     if mode == "unknown":
         notices.append("the recording does not state the board's mode, so the log says 'unknown'")

@@ -8,7 +8,7 @@ from ..errors import RecordingError
 from ..recording import Annotation
 from .index import XdfStream
 
-MARKERS_PORT, RUN_EVENTS = "markers", "_events"
+MARKERS_PORT, RUN_EVENTS = ".markers", "_events"
 
 
 def port_of(stream: XdfStream) -> str | None:
@@ -20,7 +20,7 @@ def port_of(stream: XdfStream) -> str | None:
 
 
 def has_markers_port(stream: XdfStream) -> bool:
-    return (port_of(stream) or "").endswith(f".{MARKERS_PORT}")
+    return (port_of(stream) or "").endswith(MARKERS_PORT)
 
 
 def stimuli(
@@ -45,7 +45,7 @@ def stimuli(
         if port == RUN_EVENTS:
             marks += [event for event in events[name] if not event.label.startswith("gap: ")]
         elif port is None or has_markers_port(stream) or not _is_made_by_node(stream):
-            chosen += [] if port and events.get(f"{name}.{MARKERS_PORT}") else events[name]
+            chosen += [] if port and events.get(name + MARKERS_PORT) else events[name]
         elif events[name]:
             derived[port] = events[name]
     if derived:
@@ -60,5 +60,4 @@ def stimuli(
 
 def _is_made_by_node(stream: XdfStream) -> bool:
     """The main port of an `lsl_input` has its sender's channels instead."""
-    channels = stream.info.findall("desc/channels/channel")
-    return [(each.findtext("label"), each.findtext("type")) for each in channels] == [("label", "Marker")]
+    return (stream.channel_fields("label"), stream.channel_fields("type")) == (["label"], ["Marker"])

@@ -1,8 +1,12 @@
 """One pass over the chunk heads of an XDF file: its streams, and where their samples lie."""
 
+import contextlib
+import functools
 import io
+import json
 import math
 from array import array
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import Element, ParseError, fromstring
@@ -12,8 +16,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from ...streams.clocks import UNITS, UNIX_S
 from ..errors import RecordingError
-from ..recording import read_exactly
+from ..recording import read_exactly, unreadable
 from . import chunks
+from .clock import ClockMap
 from .samples import NUMBER_FORMATS, STAMP, SampleLayout, fill_stamps
 
 BLOCK_BYTES = 1 << 18
@@ -63,6 +68,32 @@ class XdfStream:
 
     def field(self, name: str) -> str:
         return (self.info.findtext(name) or "").strip()
+
+    def channel_fields(self, name: str) -> list[str]:
+        """One for each channel, blank where the header has none."""
+        entries = self.info.findall("desc/channels/channel")[: self.layout.width]
+        found = [(entry.findtext(name) or "").strip() for entry in entries]
+        return found + [""] * (self.layout.width - len(found))
+
+    @property
+    def meta(self) -> dict[str, Any]:
+        """What our own recorder kept of the stream's `meta`."""
+        with contextlib.suppress(ValueError, RecursionError):
+            if isinstance(meta := json.loads(self.field("desc/lslgraph")), dict):
+                return meta
+        return {}
+
+    def as_recorded(self, number: int) -> tuple[NDArray[Any], NDArray[np.float64]]:
+        """A block's values and stamps, on the recorder's clock."""
+        values, stamps = self.read_block(number)
+        return values, self._clock.recorder_times(stamps, self.positions[number])
+
+    def all_as_recorded(self) -> Iterator[tuple[NDArray[Any], NDArray[np.float64]]]:
+        return map(self.as_recorded, range(len(self.positions)))
+
+    @functools.cached_property
+    def _clock(self) -> ClockMap:
+        return ClockMap(self.clock_offsets)
 
     def read_block(self, number: int) -> tuple[NDArray[Any], NDArray[np.float64]]:
         """Values and stamps, on the stream's own clock."""
@@ -139,6 +170,13 @@ class XdfStream:
 
 def index_streams(path: Path, notices: list[str]) -> list[XdfStream]:
     """The streams, as far as the file is whole. A header may come anywhere, so every chunk is visited."""
+    try:
+        return _index(path, notices)
+    except OSError as error:
+        raise unreadable(path, error) from None
+
+
+def _index(path: Path, notices: list[str]) -> list[XdfStream]:
     size = path.stat().st_size
     streams: dict[int, XdfStream] = {}
     with path.open("rb") as file:

@@ -19,6 +19,11 @@ def holds_markers(stream: XdfStream) -> bool:
     return is_markers(stream.layout.is_text, stream.type)
 
 
+def holds_only_markers(stream: XdfStream) -> bool:
+    """Codes at a steady rate can be played as a signal too."""
+    return stream.layout.is_text or (not stream.rate and holds_markers(stream))
+
+
 class StreamClock(ClockMap):
     """Stamps on a clock of the sender's own become seconds, and with `restamp` the recorder's time."""
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...streams.findings import Findings
-from ..recording import Annotation, unreadable
+from ..recording import Annotation
 from .index import XdfStream, index_streams
 from .judging import StreamClock, Survey, holds_markers
 
@@ -43,10 +43,7 @@ class Overview:
 
 def overview(path: Path, advance: Callable[[int, int], None] = lambda done, total: None) -> Overview:
     notices: list[str] = []
-    try:
-        streams = index_streams(path, notices)
-    except OSError as error:
-        raise unreadable(path, error) from None
+    streams = index_streams(path, notices)
     findings = {stream.id: Findings() for stream in streams}
     clocks = {}
     for stream in streams:
@@ -85,9 +82,8 @@ def overview(path: Path, advance: Callable[[int, int], None] = lambda done, tota
 
 
 def _begin(stream: XdfStream) -> StreamOverview:
-    width, described = stream.layout.width, stream.info.findall("desc/channels/channel")
-    labels = [channel.findtext("label", "") for channel in described]
-    labels = labels if len(labels) == width else [f"ch{number + 1}" for number in range(width)]
+    width = stream.layout.width
+    labels = [label or f"ch{number}" for number, label in enumerate(stream.channel_fields("label"), 1)]
     brief = StreamOverview(stream.name, stream.rate, labels, stream.field("desc/channels/channel/unit"))
     if not stream.layout.is_text:
         brief.shown = np.linspace(0, width - 1, min(width, CHANNELS_SHOWN)).round().astype(int).tolist()

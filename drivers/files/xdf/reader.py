@@ -3,7 +3,6 @@
 import contextlib
 import functools
 import itertools
-import json
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -15,13 +14,13 @@ from ...streams.clocks import FOREIGN_S
 from ...streams.dejitter import Dejitter
 from ...streams.findings import Findings
 from ...streams.gaps import JUMP_S, find_gaps, has_long_step, memory, warm_up
-from ...streams.markers import TRIGGER, Markers, Triggers, is_trigger
-from ..channels import find_columns, listed, standard_unit, unique_labels
+from ...streams.markers import Markers, Triggers, is_trigger
+from ..channels import TRIGGER, find_columns, listed, standard_unit, unique_labels
 from ..errors import RecordingError
 from ..recording import Annotation, Break, RecordedChannel, Recording, Samples
 from .events import has_markers_port, port_of, stimuli
 from .index import XdfStream, index_streams
-from .judging import StreamClock, Survey, holds_markers
+from .judging import StreamClock, Survey, holds_markers, holds_only_markers
 
 # Opening a file has to be quick, so only its start is surveyed. `lslgraph report` surveys all of it.
 SURVEYED_BLOCKS, SURVEYED_SAMPLES = 64, 100_000
@@ -54,8 +53,8 @@ class XdfRecording(Recording):
         restamp: bool = False,
     ) -> None:
         self.path, self.notices = path, []
-        streams = index_streams(path, self.notices)
-        self._signal = signal = _choose_signal(path, streams, stream)
+        self.streams = streams = index_streams(path, self.notices)
+        self.signal = signal = _choose_signal(path, streams, stream)
         self._findings = {each.id: Findings() for each in streams}
         self._clock = StreamClock(signal, self._findings[signal.id], restamp)
         self._even: list[NDArray[np.float64]] | None = None
@@ -128,14 +127,14 @@ class XdfRecording(Recording):
 
     def _true_rate(self, given: float | None) -> float:
         """A rate that is given counts here if the stamps belie the stated one. Or else a replay stretches."""
-        if not (given and self._signal.rate):
-            return given or self._signal.rate
-        self._survey(self._signal.rate, findings := Findings())
-        return given if findings.causes & {"rate", "loss"} else self._signal.rate
+        if not (given and self.signal.rate):
+            return given or self.signal.rate
+        self._survey(self.signal.rate, findings := Findings())
+        return given if findings.causes & {"rate", "loss"} else self.signal.rate
 
     def _describe(self, wanted: Sequence[str] | None) -> None:
-        signal = self._signal
-        labels, units, types = (_channel_fields(signal, name) for name in ("label", "unit", "type"))
+        signal = self.signal
+        labels, units, types = (signal.channel_fields(name) for name in ("label", "unit", "type"))
         labels = unique_labels(self.path, labels, self.notices)
         self._columns = (
             list(range(len(labels))) if wanted is None else find_columns(self.path, labels, wanted)
@@ -157,21 +156,18 @@ class XdfRecording(Recording):
         # A float64 has too few digits for an int64.
         self._factors = None if signal.layout.format == "int64" and (factors == 1).all() else factors
         if wanted is None:
-            # What our own recorder kept for the nodes downstream. It describes the whole set of channels.
-            with contextlib.suppress(ValueError, RecursionError):
-                meta = json.loads(signal.field("desc/lslgraph"))
-                self.meta = meta if isinstance(meta, dict) else {}
+            self.meta = signal.meta  # It describes the whole set of channels.
 
     def _dejittered(self) -> list[NDArray[np.float64]]:
-        signal = self._signal
+        signal = self.signal
         blocks = [self._clock.stepped(signal.read_block(n)[1], at) for n, at in enumerate(signal.positions)]
         even = Dejitter(self.rate).smooth(np.concatenate(blocks))
         return np.split(even, np.cumsum([len(block) for block in blocks[:-1]], dtype=int))
 
     def _read(self, number: int) -> tuple[NDArray[Any], NDArray[np.float64]]:
-        values, stamps = self._signal.read_block(number)
+        values, stamps = self.signal.read_block(number)
         times = (
-            self._even[number] if self._even else self._clock.stepped(stamps, self._signal.positions[number])
+            self._even[number] if self._even else self._clock.stepped(stamps, self.signal.positions[number])
         )
         return values, times
 
@@ -205,27 +201,27 @@ class XdfRecording(Recording):
     def _survey(self, rate: float, findings: Findings) -> None:
         survey, count = Survey(rate, findings), 0
         with contextlib.suppress(RecordingError):  # Damage is told when playing reaches it.
-            for number in range(min(len(self._signal.positions), SURVEYED_BLOCKS)):
+            for number in range(min(len(self.signal.positions), SURVEYED_BLOCKS)):
                 survey.add(times := self._read(number)[1])
                 if (count := count + len(times)) > max(SURVEYED_SAMPLES, 5 * rate):
                     break
 
     def _trigger_events(self, streams: list[XdfStream]) -> dict[str, list[Annotation]]:
         """A run's sources have told of their own triggers, if their `markers` are recorded."""
-        is_told = port_of(self._signal) and any(has_markers_port(each) and each.positions for each in streams)
-        if not self._triggers or is_told or holds_markers(self._signal):
+        is_told = port_of(self.signal) and any(has_markers_port(each) and each.positions for each in streams)
+        if not self._triggers or is_told or holds_markers(self.signal):
             return {}
-        triggers, events = Triggers(self._triggers, self._findings[self._signal.id]), list[Annotation]()
-        for number in range(len(self._signal.positions)):
+        triggers, events = Triggers(self._triggers, self._findings[self.signal.id]), list[Annotation]()
+        for number in range(len(self.signal.positions)):
             times, labels = triggers.find(*self._read(number))
             events += map(Annotation, times.tolist(), labels)
-        return {self._signal.name: events}
+        return {self.signal.name: events}
 
     def _marker_events(
         self, stream: XdfStream, clock: StreamClock, label_from: str | None
     ) -> tuple[NDArray[np.float64], list[str]]:
         """Times on the recorder's clock, and labels."""
-        channels = unique_labels(self.path, _channel_fields(stream, "label"), [])
+        channels = unique_labels(self.path, stream.channel_fields("label"), [])
         has_port = port_of(stream) and len(channels) == 1 and not label_from
         findings = Findings() if has_port else self._findings[stream.id]
         markers = Markers(channels, stream.layout.is_text, stream.rate, label_from, findings)
@@ -238,20 +234,8 @@ class XdfRecording(Recording):
         return np.concatenate(times), labels
 
 
-def _channel_fields(stream: XdfStream, name: str) -> list[str]:
-    entries = stream.info.findall("desc/channels/channel")[: stream.layout.width]
-    return [(entry.findtext(name) or "").strip() for entry in entries] + [""] * (
-        stream.layout.width - len(entries)
-    )
-
-
-def _is_only_markers(stream: XdfStream) -> bool:
-    """Codes at a steady rate can be played as a signal too."""
-    return stream.layout.is_text or (not stream.rate and holds_markers(stream))
-
-
 def _choose_signal(path: Path, streams: list[XdfStream], wanted: str | None) -> XdfStream:
-    signals = [s for s in streams if s.positions and s.layout.width and not _is_only_markers(s)]
+    signals = [s for s in streams if s.positions and s.layout.width and not holds_only_markers(s)]
     if not signals:
         found = listed([f"'{s.name}' ({'markers' if s.positions else 'empty'})" for s in streams])
         raise RecordingError(path, f"it holds no signal to play. Its streams: {found or 'none'}")

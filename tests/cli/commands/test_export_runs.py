@@ -11,6 +11,7 @@ from pathlib import Path
 
 import h5py
 import mne
+import mne_bids
 import numpy as np
 import pytest
 
@@ -217,6 +218,21 @@ def test_brainvision_does_not_overwrite_its_own_samples(source, tmp_path):
         export(tmp_path / "b.vhdr", tmp_path / "a.vhdr", channels=["Cz"], force=True)
 
 
+def test_a_file_that_belongs_to_the_recording_is_not_overwritten(tmp_path):
+    table, tags = write(tmp_path / "BVP.csv", "1.6e9\n64\n1.5\n3\n2\n"), write(tmp_path / "tags.csv", "1.6e9")
+    with pytest.raises(UserError, match="recording itself"):
+        export(table, tags, force=True)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [({"dejitter": True}, "--dejitter is only for"), ({"label_from": "a"}, "--label-from is only for")],
+)
+def test_a_message_names_the_option_and_not_the_parameter(source, tmp_path, options, message):
+    with pytest.raises(UserError, match=message):
+        export(source, tmp_path / "a.fif", **options)
+
+
 @pytest.fixture(scope="module")
 def nirs_run(tmp_path_factory):
     graph = f"""
@@ -277,7 +293,6 @@ def files_in(root):
 
 
 def test_mne_bids_reads_everything_back(source, run, tmp_path):
-    mne_bids = pytest.importorskip("mne_bids")
     export(run, bids=tmp_path)
     raw = mne_bids.read_raw_bids(mne_bids.BIDSPath("01", task="oddball", datatype="eeg", root=tmp_path))
     assert (raw.get_channel_types(), raw.info["bads"]) == (list(TYPES.values()), ["T8"])
@@ -289,7 +304,6 @@ def test_mne_bids_reads_everything_back(source, run, tmp_path):
 
 
 def test_a_dataset_grows_and_keeps_what_people_wrote(source, tmp_path):
-    pytest.importorskip("mne_bids")
     root = tmp_path / "study"
     export(source, bids=root, subject="a", run="1")
     write(root / "participants.tsv", "participant_id\tage\tgroup\nsub-a\t31\tsham\n")
@@ -357,7 +371,6 @@ def bids_errors(root):
 
 @pytest.mark.slow
 def test_a_live_run_passes_the_bids_validator(source, run, tmp_path):
-    pytest.importorskip("mne_bids")
     graph = """
     format: 1
     name: live

@@ -7,9 +7,9 @@ import pytest
 
 from lslgraph.cli.commands.score import score
 from lslgraph.drivers.files.formats import open_recording
-from lslgraph.drivers.files.szcore import score_during, score_events
 from lslgraph.drivers.files.xdf.samples import SampleLayout
 from lslgraph.drivers.files.xdf.writer import StreamHeader, XdfWriter
+from lslgraph.drivers.scoring.rules import score_during, score_events
 from lslgraph.runtime import Chunk, Stream
 from lslgraph.runtime.contract.errors import UserError
 from lslgraph.runtime.contract.stream_codec import to_xml

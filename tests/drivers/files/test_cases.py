@@ -62,9 +62,9 @@ RIGHT = {
 
 
 @pytest.mark.parametrize("name", RIGHT)
-def test_each_form_gives_its_result(name):
+def test_each_form_gives_its_result(carried, name):
     rate, labels, units, values, markers = RIGHT[name]
-    played = play(CASES / name)
+    played = play(carried(CASES / name))
     assert (played.rate, played.labels, played.units) == (rate, labels, units)
     np.testing.assert_allclose(played.data[:, : values.shape[1]], values)
     np.testing.assert_allclose(played.times, np.arange(len(values)) / rate)
@@ -84,14 +84,14 @@ def test_the_first_bytes_choose_the_reader(tmp_path, source, name):
     np.testing.assert_array_equal(play(tmp_path / name).data, play(CASES / source).data)
 
 
-def test_bids_events_triggers_and_overrides(tmp_path):
+def test_bids_events_triggers_and_overrides(tmp_path, carried):
     shutil.copytree(CASES / "bids", tmp_path, dirs_exist_ok=True)
     stem = f"{tmp_path}/sub-02/beh/sub-02_task-rest_run-01"
     Path(f"{stem}_physio.json").write_text('{"Columns": ["cardiac", "trigger"]}')
     Path(f"{stem}_events.tsv").write_text("onset\tduration\ttrial_type\n0.1\t1\tgo\n99\t1\tlate\n")
     rows = "".join(f"{n % 3}.5\t{5 * (n in (4, 5))}\n" for n in range(20))
     (table := Path(f"{stem}_physio.tsv.gz")).write_bytes(gzip.compress(rows.encode()))
-    played = play(table)
+    played = play(carried(table))
     assert (played.rate, played.units, played.types) == (25, [UV, ""], ["", "Trigger"])
     assert played.markers == [(0.16, "5"), (0.3, "go")]
     assert "'late' at 99.2 s" in played.notices

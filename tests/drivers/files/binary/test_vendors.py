@@ -31,10 +31,10 @@ NIRX = "formats/nirx_nirscout/NIRS-2019-10-02_003"
         pytest.param("formats/ant_eego.cnt", mne.io.read_raw_ant, marks=pytest.mark.slow),
     ],
 )
-def test_real_files_play_as_mne_reads_them(name, read):
+def test_real_files_play_as_mne_reads_them(carried, name, read):
     if "ant" in name:
         pytest.importorskip("antio")
-    played = play(path := real_recording(name))
+    played = play(carried(path := real_recording(name)))
     with mne.use_log_level("error"):
         raw = read(path)
     assert (played.labels, played.rate) == (raw.ch_names, pytest.approx(raw.info["sfreq"]))
@@ -122,7 +122,7 @@ def test_the_width_of_neuroscan_samples_is_found(tmp_path, width, is_counted):
     np.testing.assert_allclose(play(tmp_path / "a.cnt").data, counts, rtol=1e-5)
 
 
-def test_open_ephys(tmp_path):
+def test_open_ephys(tmp_path, carried):
     pytest.importorskip("neo")
     folder = tmp_path / "Record Node 101/experiment1/recording1"
     (signal := folder / "continuous/Board-100.Rhythm").mkdir(parents=True)
@@ -144,12 +144,12 @@ def test_open_ephys(tmp_path):
     }
     (folder / "structure.oebin").write_text(json.dumps(structure))
     for path in (tmp_path, signal / "continuous.dat"):
-        played = play(path)
+        played = play(carried(path))
         np.testing.assert_allclose(played.data, COUNTS * 0.195)
         assert (played.rate, played.markers) == (1000, [(0.05, "2")])
 
 
-def test_spikeglx_plays_the_file_that_is_named(tmp_path):
+def test_spikeglx_plays_the_file_that_is_named(tmp_path, carried):
     pytest.importorskip("neo")
     for trigger in (0, 1):
         (COUNTS + trigger).astype("<i2").tofile(path := tmp_path / f"run_g0_t{trigger}.nidq.bin")
@@ -158,7 +158,7 @@ def test_spikeglx_plays_the_file_that_is_named(tmp_path):
             niMNGain=200 niMAGain=1 snsMnMaXaDw=0,0,2,0 niXDChans1= firstSample={trigger * 500}
             fileCreateTime=2020-01-01T12:00:0{trigger} ~snsChanMap=(0,0,1,2,0)(XA0;0:0)(XA1;1:1)"""
         path.with_suffix(".meta").write_text("\n".join(meta.split()))
-    np.testing.assert_allclose(play(path).data, (COUNTS + 1) * 5e6 / 32768)
+    np.testing.assert_allclose(play(carried(path)).data, (COUNTS + 1) * 5e6 / 32768)
 
 
 def test_intan(tmp_path):

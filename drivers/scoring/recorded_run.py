@@ -1,6 +1,5 @@
 """The detections and annotated seizures in an XDF recording."""
 
-import json
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -8,15 +7,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from .channels import listed
-from .errors import RecordingError
-from .recording import Annotation, unreadable
-from .seizure_labels import end_label, is_seizure_end, is_seizure_onset
-from .szcore import Span
-from .xdf.clock import ClockMap
-from .xdf.index import XdfStream, index_streams
+from ..files.channels import listed
+from ..files.errors import RecordingError
+from ..files.recording import Annotation
+from ..files.seizure_labels import end_label, is_seizure_end, is_seizure_onset
+from ..files.xdf.events import MARKERS_PORT
+from ..files.xdf.index import index_streams
+from .rules import Span
 
-MARKERS_PORT = ".markers"
 STATISTIC_PORT = ".statistic"
 EVIDENCE_PORT = ".evidence"
 LONGEST_S = 366 * 86400
@@ -37,18 +35,15 @@ class RecordedRun:
 
     def __init__(self, path: Path) -> None:
         self.path, self.notices = path, list[str]()
-        try:
-            streams = index_streams(path, self.notices)
-        except OSError as error:
-            raise unreadable(path, error) from None
+        streams = index_streams(path, self.notices)
         self._names = {stream.name for stream in streams}
         signals = [stream for stream in streams if stream.rate and stream.positions]
         if not signals:
             raise RecordingError(path, "it holds no signal, so its length is unknown. Record `input: all`")
         # A sample of a slow stream, such as band power, is stamped at the end of the time that it covers.
         fastest = min(signal.period for signal in signals)
-        origin = min(_stamps(signal, 0)[0] - signal.period + fastest for signal in signals)
-        self.duration = float(max(_stamps(signal, -1)[-1] for signal in signals) + fastest - origin)
+        origin = min(signal.as_recorded(0)[1][0] - signal.period + fastest for signal in signals)
+        self.duration = float(max(signal.as_recorded(-1)[1][-1] for signal in signals) + fastest - origin)
         if not 0 < self.duration < LONGEST_S:
             raise RecordingError(path, f"its stamps span {self.duration:g} s, so they are not on one clock")
         self._signals, self._origin = signals, origin
@@ -56,9 +51,8 @@ class RecordedRun:
         for stream in streams:
             if stream.layout.is_text and stream.type.lower() == "markers":
                 found = self.events.setdefault(stream.name, [])
-                for block in range(len(stream.positions)):
-                    labels = map(", ".join, stream.read_block(block)[0])
-                    found += map(Annotation, (_stamps(stream, block) - origin).tolist(), labels)
+                for rows, stamps in stream.all_as_recorded():
+                    found += map(Annotation, (stamps - origin).tolist(), map(", ".join, rows))
 
     def detections(self, stream: str | None, label: str) -> tuple[str, list[float]]:
         """The detector's stream, and the times of its events with this label."""
@@ -80,13 +74,13 @@ class RecordedRun:
                 "Use a seizure_detector, and record `input: all`",
             )
         try:
-            meta = json.loads(streams[0].field("desc/lslgraph"))
+            meta = streams[0].meta
             rules = str(meta["preset"]), float(meta["ceiling"]), int(meta["rearm_steps"])
         except (ValueError, KeyError, TypeError, OverflowError):
             raise RecordingError(self.path, f"{name} is not from a seizure_detector") from None
-        blocks = [(stream, block) for stream in streams for block in range(len(stream.positions))]
-        times = np.concatenate([_stamps(stream, block) for stream, block in blocks]) - self._origin
-        values = np.concatenate([stream.read_block(block)[0][:, 0] for stream, block in blocks])
+        blocks = [block for stream in streams for block in stream.all_as_recorded()]
+        times = np.concatenate([stamps for _, stamps in blocks]) - self._origin
+        values = np.concatenate([rows[:, 0] for rows, _ in blocks])
         return Evidence(np.clip(times, 0, self.duration), values, *rules)
 
     def seizures(self, stream: str | None, onsets: Sequence[str], ends: Sequence[str]) -> list[Span]:
@@ -152,9 +146,3 @@ class RecordedRun:
 
     def _labels(self, names: Iterable[str]) -> str:
         return listed(sorted({f"'{label}'" for name in names for _, label in self.events[name]})) or "none"
-
-
-def _stamps(stream: XdfStream, block: int) -> NDArray[np.float64]:
-    """On the recorder's clock."""
-    clock = ClockMap(stream.clock_offsets)
-    return clock.recorder_times(stream.read_block(block)[1], stream.positions[block])

@@ -1,0 +1,1 @@
+"""Holds detections against annotated seizures."""
