@@ -2,6 +2,8 @@ import itertools
 
 import pytest
 
+from lslgraph.cli.commands.check import check
+from lslgraph.runtime.contract.errors import UserError
 from lslgraph.runtime.graph.layout import lay_out
 from support.live import lslgraph, write
 
@@ -13,23 +15,25 @@ GRAPH = """
 
 
 def draw(tmp_path, name):
-    return lslgraph("check", write(tmp_path / "g.yaml", GRAPH), "--sim", "--draw", tmp_path / name)
+    check(str(write(tmp_path / "g.yaml", GRAPH)), sim=True, draw=tmp_path / name)
 
 
-@pytest.mark.parametrize(
-    ("name", "sign"), [("g.png", b"PNG"), ("g.svg", b"spike_bluetooth"), ("g.pdf", b"%PDF")]
-)
-def test_draws_each_format(tmp_path, name, sign):
-    result = draw(tmp_path, name)
+def test_the_command_draws(tmp_path):
+    result = lslgraph("check", write(tmp_path / "g.yaml", GRAPH), "--sim", "--draw", tmp_path / "g.png")
     assert result.returncode == 0, result.stderr
+    assert b"PNG" in (tmp_path / "g.png").read_bytes()
+
+
+@pytest.mark.parametrize(("name", "sign"), [("g.svg", b"spike_bluetooth"), ("g.pdf", b"%PDF")])
+def test_draws_the_other_formats(tmp_path, name, sign):
+    draw(tmp_path, name)
     assert sign in (tmp_path / name).read_bytes()
 
 
 @pytest.mark.parametrize(("name", "why"), [("g.gif", ".png, .svg, .pdf"), ("missing/g.png", "cannot write")])
 def test_says_why_it_cannot_draw(tmp_path, name, why):
-    result = draw(tmp_path, name)
-    assert result.returncode != 0
-    assert why in result.stderr and "Traceback" not in result.stderr
+    with pytest.raises(UserError, match=why):
+        draw(tmp_path, name)
 
 
 def test_an_arrow_touches_only_its_own_boxes_and_shares_a_lane_only_with_its_targets_others():

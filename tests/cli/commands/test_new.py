@@ -34,13 +34,16 @@ def use_type(folder, node_type):
     assert len(run_offline(folder, "uses.yaml")["smooth"]["time_stamps"])
 
 
-def test_a_shipped_graph_is_copied_with_its_comments(tmp_path):
+def test_a_shipped_graph_is_copied_with_its_comments_and_an_existing_schema_is_kept(tmp_path):
+    (tmp_path / "graph.schema.json").write_text("{}")
     succeed(tmp_path, "new", "graph", "mine", "--from", "neurofeedback")
+    assert (tmp_path / "graph.schema.json").read_text() == "{}"
     original = shipped_graphs()["neurofeedback"].read_text()
     copied = (tmp_path / "mine.yaml").read_text().partition("\n")[2]
     assert copied == original.replace("name: neurofeedback", 'name: "mine"')
     refused = lslgraph("new", "graph", "other", "--from", "neurofedback", cwd=tmp_path)
-    assert "Did you mean 'neurofeedback'" in refused.stderr and not (tmp_path / "other.yaml").exists()
+    assert refused.returncode == 2 and "Did you mean 'neurofeedback'" in refused.stderr
+    assert not (tmp_path / "other.yaml").exists()
 
 
 @pytest.mark.parametrize(
@@ -48,6 +51,7 @@ def test_a_shipped_graph_is_copied_with_its_comments(tmp_path):
 )
 def test_only_the_name_of_a_copy_changes(tmp_path, monkeypatch, text):
     monkeypatch.chdir(tmp_path)
+    (tmp_path / "graph.schema.json").touch()  # making one would take most of the time
     (tmp_path / "old.yaml").write_bytes(text.encode())
     new(Kind.graph, "on", "old.yaml")
     assert yaml.safe_load((tmp_path / "on.yaml").read_text()) == {"name": "on", "nodes": {"name": {}}}
@@ -89,15 +93,9 @@ def test_a_new_plugin_offers_its_type(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("name", ["class", "none", "a/b", "filter", "numpy", "signal", "aux", "taken"])
-def test_a_refusal_writes_nothing(tmp_path, name):
+def test_a_refusal_writes_nothing(tmp_path, monkeypatch, name):
+    monkeypatch.chdir(tmp_path)
     (tmp_path / "test_taken.py").write_text("mine")
-    result = lslgraph("new", "node", name, cwd=tmp_path)
-    assert result.returncode == 2
-    assert name in result.stderr
+    with pytest.raises(UserError, match=name):
+        new(Kind.node, name)
     assert [path.read_text() for path in tmp_path.iterdir()] == ["mine"]
-
-
-def test_an_existing_schema_is_kept(tmp_path):
-    (tmp_path / "graph.schema.json").write_text("{}")
-    succeed(tmp_path, "new", "graph", "second")
-    assert (tmp_path / "graph.schema.json").read_text() == "{}"

@@ -5,9 +5,11 @@ import numpy as np
 import psutil
 import pytest
 
+from lslgraph.cli.commands.repair import repair
 from lslgraph.drivers.files.xdf.samples import SampleLayout
 from lslgraph.drivers.files.xdf.writer import StreamHeader, XdfWriter
 from lslgraph.runtime import Stream
+from lslgraph.runtime.contract.errors import UserError
 from lslgraph.runtime.contract.stream_codec import to_xml
 from support.graphs import user_graph
 from support.live import HANG_S, LSLGRAPH, is_gone, load_recording, lslgraph, wait_for
@@ -25,10 +27,10 @@ def cut_recording(path):
     return path
 
 
-def refusal(*arguments):
-    done = lslgraph("repair", *arguments)
-    assert done.returncode == 2 and "Traceback" not in done.stderr
-    return done.stderr
+def refusal(*arguments, **options):
+    with pytest.raises(UserError) as caught:
+        repair(*arguments, **options)
+    return str(caught.value)
 
 
 def test_reports_what_it_kept_and_overwrites_nothing(tmp_path):
@@ -39,7 +41,9 @@ def test_reports_what_it_kept_and_overwrites_nothing(tmp_path):
     assert done.stdout.splitlines()[1].split() == ["run.eeg", "1", "9", "0.800", "written"]
     assert "cut off" in done.stdout
     assert load_recording(tmp_path, "night-repaired.xdf")["eeg"]["time_series"][:, 0].tolist() == [*range(9)]
-    assert "will not be overwritten" in refusal(path)
+    again = lslgraph("repair", path)
+    assert again.returncode == 2 and "will not be overwritten" in again.stderr
+    assert "Traceback" not in again.stderr
     assert "will not be overwritten" in refusal(path, path)
     assert path.read_bytes() == original
 
@@ -49,7 +53,7 @@ def test_naming_the_copy(tmp_path):
     assert lslgraph("repair", path, tmp_path / "a.xdf").returncode == 0
     assert lslgraph("repair", path, "-o", tmp_path / "b.xdf").returncode == 0
     assert (tmp_path / "a.xdf").read_bytes() == (tmp_path / "b.xdf").read_bytes()
-    assert "several recordings" in refusal(tmp_path, "--out", tmp_path / "c.xdf")
+    assert "several recordings" in refusal(tmp_path, out=tmp_path / "c.xdf")
 
 
 def test_hopeless_files_are_explained_and_the_rest_of_the_folder_is_repaired(tmp_path):
