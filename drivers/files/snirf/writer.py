@@ -13,8 +13,8 @@ from ..exporting.channel_types import HAEMOGLOBIN, LIGHT, MOLAR, kinds_of
 from ..exporting.contents import Contents, Progress
 from ..exporting.grid import BLOCK_VALUES, Grid, Rows
 from ..exporting.probe import find_probe
-from .reader import CONTINUOUS_WAVE, PROCESSED
 
+CONTINUOUS_WAVE, PROCESSED = 1, 99999
 PROCESSED_LABELS = {"hbo": "HbO", "hbr": "HbR", "fnirs_od": "dOD"}
 MOLAR_UNITS = {1e-6: "umol/L", 1e-3: "mmol/L", 1.0: "mol/L"}
 USUAL_WAVELENGTHS = [760, 850]
