@@ -98,6 +98,11 @@ class Replay(Playback):
     def length(self) -> float | None:
         return None if self.loop else self._excerpt(self._find_recording()).length
 
+    def _companion_files(self) -> list[Path]:
+        """What travels with `path` to another host."""
+        recording = self._find_recording()
+        return [recording.path, *recording.companions]
+
     def open(self) -> None:
         self._recording = self._find_recording()
         with _as_node_error():

@@ -1,6 +1,8 @@
 """One host's part of a plan as JSON, with the paths of the files that travel replaced by their new ones."""
 
 import dataclasses
+import os
+import zlib
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -24,8 +26,6 @@ PLAIN_FIELDS = (
     "keeps_lease",
 )
 SECTION_KEYS = {"type", "process", "restart", "watchdog", "start_timeout"}
-# Formats that keep their samples in files beside the one that is named.
-COMPANIONS = {".vhdr": (".vmrk", ".eeg"), ".set": (".fdt",)}
 
 
 def code_files(part: Plan) -> set[Path]:
@@ -35,16 +35,22 @@ def code_files(part: Plan) -> set[Path]:
     }
 
 
-def input_files(part: Plan) -> set[Path]:
-    named = {
-        path
-        for node in part.nodes.values()
-        for path in _paths(params_model(node.node_class).model_validate(node.params).model_dump())
-    }
-    beside = {
-        path.with_suffix(suffix) for path in named for suffix in COMPANIONS.get(path.suffix.lower(), ())
-    }
-    return {path for path in named | beside if path.is_file()}
+def input_files(part: Plan) -> list[set[Path]]:
+    """Each node's: those that it names, and their companions. A host needs all of one set in one place."""
+    sets = []
+    for node in part.nodes.values():
+        files = set(_paths(params_model(node.node_class).model_validate(node.params).model_dump()))
+        if hasattr(node.node_class, "_companion_files"):
+            player: Any = node.node_class(**node.params)
+            files.update(player._companion_files())
+        sets.append({path for path in files if path.is_file()})
+    return sets
+
+
+def name_on_host(path: Path) -> str:
+    """Its whole path, since a reader may go by the folders above it."""
+    anchor, *names = Path(os.path.normpath(path.absolute())).parts
+    return "/".join([f"{zlib.crc32(os.fsencode(anchor)):08x}", *names])
 
 
 def _paths(value: Any) -> Iterator[Path]:

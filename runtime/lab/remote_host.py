@@ -5,7 +5,6 @@ import contextlib
 import math
 import time
 import uuid
-import zlib
 from concurrent.futures import Future, ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
@@ -54,16 +53,20 @@ class RemoteHost:
         self.folder = (
             f"{self.settings.folder}/{plan.name}-{time.strftime('%Y%m%d-%H%M%S')}-{uuid.uuid4().hex[:6]}"
         )
-        inputs = {str(path): file_mark(path) for path in part.input_files(plan)}
+        sets = part.input_files(plan)
+        inputs = {str(path): file_mark(path) for files in sets for path in files}
         claimed = [file for node in plan.nodes.values() for file in node.files]
         prepared = self._call("prepare", files=claimed, inputs=inputs)
         self.folder = prepared["folder"]
-        for path in part.code_files(plan) | set(map(Path, inputs.keys() - prepared["present"])):
-            name = f"{zlib.crc32(bytes(path.parent)):08x}/{path.name}"
-            with path.open("rb") as file:
-                while (block := file.read(BLOCK_BYTES)) or str(path) not in self._paths:
-                    answer = self._call("upload", name=name, block=base64.b64encode(block).decode())
-                    self._paths[str(path)] = answer["path"]
+        absent = [files for files in sets if not set(map(str, files)).issubset(prepared["present"])]
+        sent: dict[str, str] = {}
+        for path in part.code_files(plan).union(*absent):
+            if (name := part.name_on_host(path)) not in sent:
+                with path.open("rb") as file:
+                    while (block := file.read(BLOCK_BYTES)) or name not in sent:
+                        answer = self._call("upload", name=name, block=base64.b64encode(block).decode())
+                        sent[name] = answer["path"]
+            self._paths[str(path)] = sent[name]
 
     def launch(self, plan: Plan, identity: str, addresses: dict[str, str]) -> None:
         orders = {"identity": identity, "addresses": addresses, "grace": self.settings.grace}

@@ -1,6 +1,8 @@
 """One graph on several hosts, through a real sshd. The host `amp` has a clock that is 1,000 s ahead."""
 
+import shutil
 import sys
+from pathlib import Path
 
 import numpy as np
 import psutil
@@ -171,12 +173,18 @@ def test_a_clock_that_is_1000_s_off_is_aligned_and_max_age_judges_rightly(lab):
 
 def test_a_remote_traceback_comes_back_and_an_input_file_travels(lab):
     lslgraph("run", "demo", "--offline", "--duration", 2, "--out", lab.folder / "old").check_returncode()
+    # This table's labels and rate are in files in the folders above it.
+    shutil.copytree(Path(__file__).parents[2] / "drivers/files/cases/bids", lab.folder / "old/bids")
     graph = user_graph(
         lab.folder,
         f"""
         hosts: {lab.hosts()}
         nodes:
           eeg: {{type: replay, host: amp, params: {{path: old/recording.xdf, stream: demo.eeg}}}}
+          pulse:
+            type: replay
+            host: amp
+            params: {{path: old/bids/sub-02/beh/sub-02_task-rest_run-01_physio.tsv.gz}}
           faulty: {{type: my.py:Raises, input: eeg, host: proc, restart: never}}
           recorder: {{type: recorder, input: all}}
         """,
@@ -191,6 +199,7 @@ def test_a_remote_traceback_comes_back_and_an_input_file_travels(lab):
     assert 'my.py", line' in run.output
     assert "node 'faulty' failed: ZeroDivisionError" in run.output
     assert len(load_recording(run.out)["eeg"]["time_stamps"]) == 500
+    assert load_recording(run.out)["pulse"]["time_series"].shape == (40, 2)
 
 
 def test_a_host_that_is_not_ready_is_a_clear_error_before_anything_starts(lab):
