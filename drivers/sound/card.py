@@ -2,6 +2,7 @@
 
 import collections
 import contextlib
+import threading
 import time
 from collections.abc import Callable
 from typing import Any
@@ -11,6 +12,9 @@ from .mixer import Mixer
 # The card's clock is compared with ours over this many buffers.
 CLOCK_BUFFERS = 200
 SILENCE_LIMIT_S, START_PATIENCE_S = 1.0, 3.0
+
+_open_cards: set["Card"] = set()
+_opening = threading.Lock()
 
 
 class SoundError(Exception):
@@ -29,8 +33,9 @@ def _library() -> Any:
 
 def _look_again(library: Any) -> None:
     """PortAudio lists the cards only as it starts, and one may have been plugged in since."""
-    library._terminate()
-    library._initialize()
+    if not _open_cards:  # or it would close the stream of a node that shares this process
+        library._terminate()
+        library._initialize()
 
 
 class Card:
@@ -46,7 +51,7 @@ class Card:
         self._leads: collections.deque[float] = collections.deque(maxlen=CLOCK_BUFFERS)
         self._filled_at = now()
         try:
-            with contextlib.ExitStack() as undo:
+            with _opening, contextlib.ExitStack() as undo:
                 _look_again(library)
                 found = library.query_devices(device, "output")
                 self.rate = round(found["default_samplerate"])
@@ -63,6 +68,7 @@ class Card:
                 self._stream.start()
                 self._wait_for_start()
                 undo.pop_all()
+                _open_cards.add(self)
         except (library.PortAudioError, ValueError) as error:
             cards = [
                 f"{each['index']} ({each['name']})"
@@ -112,4 +118,6 @@ class Card:
 
     def close(self) -> None:
         self.mixer.silence()
-        self._stream.close()
+        with _opening:
+            _open_cards.discard(self)
+            self._stream.close()

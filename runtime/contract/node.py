@@ -33,6 +33,7 @@ Trait = Literal[
     "_gives_cues",  # a Playback that is no simulation of the subject
     "_directs_run",  # the run ends with it
     "_waits_in_begin",  # a Device that needs no rest between attempts to connect
+    "_companion_files",  # gives the files that travel to another host with those that it names
     "_has_window",  # it needs its process's main thread
     "_jitter_in_time",  # how much further ahead than its lead it may stamp
     "_lead_in_time",  # `lead`, for a node that was released with a parameter of that name

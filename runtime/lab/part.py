@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
+from ..contract.node import trait
 from ..contract.params import params_model
 from ..contract.registry import load_class
 from ..graph.format import NodeSection
@@ -40,9 +41,8 @@ def input_files(part: Plan) -> list[set[Path]]:
     sets = []
     for node in part.nodes.values():
         files = set(_paths(params_model(node.node_class).model_validate(node.params).model_dump()))
-        if hasattr(node.node_class, "_companion_files"):
-            player: Any = node.node_class(**node.params)
-            files.update(player._companion_files())
+        if companions := trait(node.node_class, "_companion_files"):
+            files.update(companions(node.build()))
         sets.append({path for path in files if path.is_file()})
     return sets
 

@@ -5,6 +5,7 @@ the waking of a thread. Whenever it cannot, it rings, so nothing but speed depen
 """
 
 import queue
+import sys
 import threading
 import time
 from collections.abc import Callable
@@ -25,6 +26,8 @@ from .worker import Worker
 MOST_LENT_S, LENT_SHARE = 0.05, 0.7
 MOST_LENT_STEPS = 8
 VOUCH_EVERY_S = 0.2
+# How long a node that computes may keep the interpreter from one that is due. Python's default is 5 ms.
+SWITCH_S = 0.001
 
 
 class PatientBell(Bell):
@@ -117,6 +120,7 @@ class SharingWorker(Worker):
 
 def run_together(assignments: list[Assignment], events: EventHandler) -> int:
     """The exit status. A fault in one node ends them all."""
+    sys.setswitchinterval(SWITCH_S)
     neighbours: dict[float, SharingWorker] = {}
     workers = [
         SharingWorker(*pair, neighbours) for pair in zip(assignments, events.posts.values(), strict=True)

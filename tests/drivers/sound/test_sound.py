@@ -1,12 +1,16 @@
+import contextlib
 import math
+import time
 
 import numpy as np
 import pytest
 from scipy import signal
 from scipy.io import wavfile
 
+from lslgraph.drivers.sound.card import Card
 from lslgraph.drivers.sound.mixer import Mixer, Voice
 from lslgraph.drivers.sound.waveforms import make_sound, read_sound
+from support.subject import plug_in_card
 
 RATE = 8000
 
@@ -63,3 +67,12 @@ def test_a_damaged_file_is_refused(tmp_path):
         path.write_bytes(whole[:length])
         with pytest.raises(ValueError, match=r"a\.wav"):
             read_sound(path)
+
+
+def test_a_second_card_in_the_process_does_not_stop_the_first(tmp_path, monkeypatch):
+    plug_in_card(monkeypatch, tmp_path / "card")
+    with (
+        contextlib.closing(Card(None, time.monotonic)) as first,
+        contextlib.closing(Card(None, time.monotonic)),
+    ):
+        assert first._stream.active

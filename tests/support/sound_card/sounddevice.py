@@ -16,6 +16,7 @@ from lslgraph.runtime.transport.lsl import local_clock
 
 RATE, BLOCK, LATENCY_S, CLOCK_OFFSET_S = 8000, 80, 0.03, -1234.5
 CARD = {"index": 0, "name": "Test card", "default_samplerate": float(RATE), "max_output_channels": 2}
+_streams = []
 
 
 class PortAudioError(Exception):
@@ -26,7 +27,10 @@ def _initialize():
     pass
 
 
-_terminate = _initialize
+def _terminate():
+    """As Pa_Terminate does, it closes the streams that are open."""
+    while _streams:
+        _streams.pop().close()
 
 
 def query_devices(device=None, kind=None):
@@ -45,6 +49,7 @@ class OutputStream:
 
     def start(self):
         self.active = True
+        _streams.append(self)
         self._thread.start()
 
     def _play(self):
