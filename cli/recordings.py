@@ -14,6 +14,11 @@ from ..runtime.runs.folder import RunFolder
 DAMAGED = (OSError, ValueError, LookupError, TypeError, AttributeError, RecursionError)
 
 
+def damaged(run: Path, files: str, error: Exception) -> UserError:
+    cause = f"{error} is missing" if isinstance(error, KeyError) else " ".join(str(error).split())
+    return UserError(f"{run} has a damaged {files}: {cause}. Undo any edit, or copy it again from its source")
+
+
 def find_recording(path: Path, any_format: bool = False) -> Path:
     """The file itself, or the recording in a run folder. With `any_format`, a folder may be a recording."""
     try:

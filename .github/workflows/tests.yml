@@ -1,4 +1,4 @@
-# Checked with actionlint. It has never run on GitHub: docs/reference/systems.md says what has run where.
+# Checked with actionlint. It has never run on GitHub: docs/start/systems.md says what has run where.
 name: tests
 
 on:

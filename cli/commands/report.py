@@ -26,6 +26,7 @@ def report(
     """Write one self-contained HTML page about a run."""
     import yaml
 
+    from ..recordings import DAMAGED, damaged
     from ..report_page import page
     from ..report_phase import phase_section
 
@@ -49,8 +50,8 @@ def report(
         text = page(facts, graph, events, {name: _overview(folder.path / name) for name in names}, phase)
     except OSError as error:
         raise UserError(f"{run} is not a whole run folder: {error.filename}: {error.strerror}") from None
-    except (ValueError, LookupError, TypeError, yaml.YAMLError) as error:
-        raise UserError(f"{run} has a damaged run.json, graph.yaml or events.jsonl: {error!r}") from None
+    except (*DAMAGED, yaml.YAMLError) as error:
+        raise damaged(run, "run.json, graph.yaml or events.jsonl", error) from None
     try:
         target.write_text(text, encoding="utf-8", errors="backslashreplace")
     except OSError as error:

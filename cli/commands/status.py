@@ -1,7 +1,7 @@
 """`lslgraph status`"""
 
 import json
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -21,7 +21,19 @@ def status(
     except NotRunning:
         if run is None or not RunFolder(run).status.is_file():
             raise
-        answer = json.loads(RunFolder(run).status.read_bytes())
+        from ..recordings import DAMAGED, damaged
+
+        try:
+            _show(json.loads(RunFolder(run).status.read_bytes()), as_json)
+        except BrokenPipeError:
+            raise
+        except DAMAGED as error:
+            raise damaged(run, "status.json", error) from None
+    else:
+        _show(answer, as_json)
+
+
+def _show(answer: dict[str, Any], as_json: bool) -> None:
     if as_json:
         print(strict_json(answer, indent=2))
         return

@@ -9,6 +9,7 @@ import mne
 import numpy as np
 import pytest
 
+from lslgraph.runtime.script import UserError
 from support.commands import output_of
 from support.live import assert_same_streams, labels, load_recording, write
 
@@ -61,3 +62,19 @@ def test_its_recording_replays(run, tmp_path):
     output_of("run", write(tmp_path / "replay.yaml", graph), "--offline", "--out", tmp_path / "again")
     assert_same_streams(tmp_path / "again", run, ["eeg"])
     assert "seizure_onset" in labels(load_recording(tmp_path / "again")["eeg.markers"])
+
+
+@pytest.mark.parametrize(
+    ("name", "old", "new"),
+    [
+        ("status.json", "{", "// edited\n{"),
+        ("status.json", '"played": 24.0', '"played": null'),
+        ("status.json", '"graph"', '"name"'),
+        ("run.json", '"session"', "null"),
+        ("graph.yaml", "  eeg:", "\teeg:"),
+    ],
+)
+def test_an_edited_file_is_named(run, name, old, new):
+    write(run / name, (run / name).read_text(encoding="utf-8").replace(old, new, 1))
+    with pytest.raises(UserError, match=f"has a damaged .*{name}"):
+        output_of(*(["status", "--run"] if name == "status.json" else ["report"]), run)

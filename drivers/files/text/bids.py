@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, TypeGuard
 
 from ..errors import RecordingError
-from .cells import open_text
+from .cells import legacy_text, open_text
 from .forms import Stated
 
 TABLE_NAME = re.compile(r"(?:(.*)_)?(physio|stim)\.tsv(\.gz)?", re.I)
@@ -34,12 +34,12 @@ def stated_by_bids(path: Path, notices: list[str]) -> Stated | None:
     if not _is_number(rate) or not rate > 0:
         problem = f"its JSON file gives `SamplingFrequency` as {rate!r}. Write the rate there, in Hz"
         raise RecordingError(path, problem)
-    units = [str(about.get("Units", "")) if isinstance(about := fields.get(n), dict) else "" for n in names]
+    units = [str(about.get("Units") or "") if isinstance(about := fields.get(n), dict) else "" for n in names]
     events = []
     for table in _applicable(path, entities, "events.tsv")[-1:]:
         files.append(table)
         if _is_number(start):
-            events = [(onset - start, label) for onset, label in _read_events(table)]
+            events = [(onset - start, label) for onset, label in _read_events(table, notices)]
         else:
             notices.append(f"the `StartTime` of {path.name} is no number, so {table.name} is not played")
     units = ["" if unit == "n/a" else unit for unit in units]
@@ -69,18 +69,25 @@ def _read_json(path: Path) -> dict[str, Any]:
     return fields
 
 
-def _read_events(path: Path) -> list[tuple[float, str]]:
+def _read_events(path: Path, notices: list[str]) -> list[tuple[float, str]]:
     events = []
     with open_text(path) as file:
-        rows = csv.DictReader(file, delimiter="\t")
+        rows = csv.reader(file, delimiter="\t")
         try:
-            for row in rows:
-                if row["onset"] != "n/a":
-                    labels = (row.get(column) for column in ("trial_type", "value"))
-                    label = next((label for label in labels if label and label != "n/a"), "event")
-                    events.append((float(row["onset"]), label))
-        except (KeyError, ValueError, TypeError, csv.Error):
-            raise RecordingError(path, f"line {rows.line_num} has no `onset` in seconds. Mend it") from None
+            filled = (cells for row in rows if any(cells := [cell.strip() for cell in row]))
+            if "onset" not in (header := next(filled, ["onset"])):
+                raise RecordingError(path, "its first line names no column `onset`. Separate columns by tabs")
+            for row in (dict(zip(header, cells, strict=False)) for cells in filled):
+                if row["onset"] == "n/a":
+                    continue
+                if not _is_number(onset := float(row["onset"])):
+                    raise ValueError
+                labels = (row.get(column) for column in ("trial_type", "value"))
+                label = next((label for label in labels if label and label != "n/a"), "event")
+                events.append((onset, legacy_text(path, label, notices)))
+        except (KeyError, ValueError, csv.Error):
+            problem = f"line {rows.line_num} has no `onset` in seconds, such as 1.25. Mend it"
+            raise RecordingError(path, problem) from None
     return events
 
 

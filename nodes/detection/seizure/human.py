@@ -55,6 +55,8 @@ def read_weights(path: Path) -> Array:
         return np.array([weights[term] for term in TERMS], dtype=np.float64)
     except OSError as error:
         raise ValueError(error.strerror) from None
+    except (json.JSONDecodeError, UnicodeDecodeError) as error:
+        raise ValueError(f"it is not JSON ({error})") from None
     except (KeyError, TypeError, AttributeError, RecursionError):
         raise ValueError("it has no mapping called 'weights'") from None
 
