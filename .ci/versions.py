@@ -33,8 +33,8 @@ QUICK_TESTS = {
     "NumPy, SciPy": "nodes/signal nodes/laplacian nodes/phase nodes/spikes nodes/detection",
     "Amaranth": "hdl/test_detector.py hdl/test_verilog.py",
 }
-# Old libraries call what their own newest dependencies have since deprecated.
-OLD_WARNINGS = ["-W", "ignore::DeprecationWarning", "-W", "ignore::PendingDeprecationWarning"]
+# Old libraries call what their own newest dependencies have since deprecated. Users see none of these.
+OLD_WARNINGS = [f"-Wignore::{kind}Warning" for kind in ("Deprecation", "PendingDeprecation", "Import")]
 
 
 def floors() -> list[str]:

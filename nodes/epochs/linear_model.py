@@ -51,7 +51,7 @@ class LinearModel(BaseModel):
     def read(cls, path: Path) -> Self:
         try:
             with path.open("rb") as file:
-                return cls.model_validate_json(file.read(MAX_FILE_BYTES))
+                return cls.model_validate_json(file.read(MAX_FILE_BYTES).removeprefix(b"\xef\xbb\xbf"))
         except OSError as error:
             raise NodeError(f"cannot read {path}: {error.strerror}", "load") from None
         except ValidationError as error:

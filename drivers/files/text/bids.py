@@ -75,8 +75,7 @@ def _read_events(path: Path, notices: list[str]) -> list[tuple[float, str]]:
         rows = csv.reader(file, delimiter="\t")
         try:
             filled = (cells for row in rows if any(cells := [cell.strip() for cell in row]))
-            if "onset" not in (header := next(filled, ["onset"])):
-                raise RecordingError(path, "its first line names no column `onset`. Separate columns by tabs")
+            header = next(filled, [])
             for row in (dict(zip(header, cells, strict=False)) for cells in filled):
                 if row["onset"] == "n/a":
                     continue
@@ -86,7 +85,7 @@ def _read_events(path: Path, notices: list[str]) -> list[tuple[float, str]]:
                 label = next((label for label in labels if label and label != "n/a"), "event")
                 events.append((onset, legacy_text(path, label, notices)))
         except (KeyError, ValueError, csv.Error):
-            problem = f"line {rows.line_num} has no `onset` in seconds, such as 1.25. Mend it"
+            problem = f"line {rows.line_num} has no `onset` in seconds. Write it as 1.25, between tabs"
             raise RecordingError(path, problem) from None
     return events
 

@@ -20,7 +20,7 @@ def test_a_spreadsheet_s_table_is_read(tmp_path, encoding):
 @pytest.mark.parametrize(
     ("table", "message"),
     [
-        ("onset;trial_type\n1;go\n", "names no column `onset`"),
+        ("onset;trial_type\n1;go\n", "line 2 .* between tabs"),
         *((f"onset\ttrial_type\n1\tgo\n{onset}\tgo\n", "line 3") for onset in ("nan", "inf", "0,5", "")),
     ],
 )
