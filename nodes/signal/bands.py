@@ -1,5 +1,7 @@
 """Frequency bands, and the shape of a stream of band powers."""
 
+import math
+
 from ...runtime import NodeError, Stream
 
 STANDARD_BANDS = {
@@ -29,7 +31,21 @@ def channels_and_bands(stream: Stream) -> list[tuple[str, str]]:
 
 
 def window_of(stream: Stream) -> float:
-    return stream.meta.get(WINDOW) or 1 / stream.rate
+    """0 where it is unknown."""
+    return stream.meta.get(WINDOW) or (stream.rate and 1 / stream.rate)
+
+
+def has_bands(stream: Stream) -> bool:
+    return stream.type == BAND_POWER or any(label.split(" ")[-1] in STANDARD_BANDS for label in stream.labels)
+
+
+def covering(stream: Stream, *windows: float) -> Stream:
+    """With the longest of these windows that is not its step, if it holds band powers."""
+    if not (stream.rate and has_bands(stream)):
+        return stream
+    meta = {key: value for key, value in stream.meta.items() if key != WINDOW}
+    others = [window for window in windows if window and not math.isclose(window * stream.rate, 1)]
+    return stream.replace(meta=meta | {WINDOW: max(others)} if others else meta)
 
 
 def band_edges(stream: Stream, band: str) -> tuple[float, float] | None:

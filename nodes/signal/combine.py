@@ -1,10 +1,12 @@
 """Several signals as one."""
 
 import dataclasses
+from typing import Any
 
 import numpy as np
 
 from ...runtime import Chunk, Gap, Node, Stream
+from .bands import covering, has_bands, window_of
 from .common import repeated
 
 
@@ -31,12 +33,19 @@ class Combine(Node):
             for channel in stream.channels
         )
         types = {stream.type for stream in streams.values()}
-        return Stream(channels, self.input.rate, types.pop() if len(types) == 1 else "Misc")
+        meta: dict[str, Any] = {}
+        for stream in streams.values():
+            for key, value in stream.meta.items():
+                if isinstance(value, dict):  # what is given by name, such as bands' edges, still holds
+                    meta[key] = value | meta.get(key, {})
+        combined = Stream(channels, self.input.rate, types.pop() if len(types) == 1 else "Misc", meta=meta)
+        powers = [stream for stream in streams.values() if has_bands(stream)]
+        held_for = [1 / stream.rate for stream in powers if 0 < stream.rate < combined.rate]
+        return covering(combined, *map(window_of, powers), *held_for)
 
     def setup(self) -> None:
-        self.latest: dict[str, np.ndarray] = {}
-        for port in list(self.input_streams)[1:]:
-            self.latest[port] = np.full(len(self.input_streams[port].channels), np.nan)
+        others = list(self.input_streams.items())[1:]
+        self.latest = {port: np.full(len(stream.channels), np.nan) for port, stream in others}
 
     def on_reshape(self, port: str) -> None:
         if port in self.latest:

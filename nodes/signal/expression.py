@@ -6,6 +6,7 @@ import numpy as np
 from pydantic import Field
 
 from ...runtime import Chunk, Node, NodeError, Stream
+from .bands import covering, window_of
 from .common import Label
 from .formula import Formula, FormulaError
 from .measured import in_unit, measured_columns, with_measured
@@ -34,7 +35,9 @@ class Expression(Node):
         self._formulas()
         if self.channels is None:
             return in_unit(self.input, self.unit)
-        return Stream.signal(self.channels, self.input.rate, self.unit, "Misc")
+        return covering(
+            Stream.signal(self.channels, self.input.rate, self.unit, "Misc"), window_of(self.input)
+        )
 
     def _formulas(self) -> dict[str, Formula]:
         names = self.input.labels if self.channels else [EACH]

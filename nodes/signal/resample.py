@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from pydantic import Field
 
 from ...runtime import Chunk, Duration, Gap, Node, NodeError, Output, Stream
+from .bands import covering, window_of
 from .common import trigger_columns
 from .interpolation import Interpolator
 
@@ -51,7 +52,7 @@ class Resample(Node):
         rate = self.input.rate * ratio.numerator / ratio.denominator
         if not math.isclose(rate, self.rate):
             self.notice(f"the nearest rate that a ratio of whole numbers gives is {rate:.9g} Hz")
-        return self.input.as_float().replace(rate=rate)
+        return covering(self.input.as_float().replace(rate=rate), max(window_of(self.input), 1 / rate))
 
     def _ratio(self) -> Fraction:
         low, high = sorted([self.rate, self.input.rate])

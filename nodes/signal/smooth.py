@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field
 
 from ...runtime import Chunk, Duration, Gap, Node, Stream
-from .bands import BAND_POWER, WINDOW, window_of
+from .bands import covering, window_of
 from .measured import measured_columns, with_measured
 from .windows import Array, Trail, check_work, each_window, finite, moving_mean, samples_in
 
@@ -34,9 +34,7 @@ class Smooth(Node):
         size, stream = self._size(), self.input.replace(format="float64")
         if self.method == "median":
             check_work(size, self.input, "over")
-        if stream.type == BAND_POWER:
-            return stream.replace(meta={**stream.meta, WINDOW: window_of(stream) + (size - 1) / stream.rate})
-        return stream
+        return covering(stream, window_of(stream) + (size - 1) / stream.rate)
 
     def _size(self) -> int:
         most = 2**62 if self.method == "exponential" else MAX_HELD_VALUES

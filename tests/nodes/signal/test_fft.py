@@ -91,3 +91,15 @@ def test_refusals(params, message):
 def test_an_irregular_input_is_refused(node):
     with pytest.raises(NodeError, match="irregular"):
         describe(node, 0)
+
+
+@pytest.mark.parametrize("step", [16, 128, 200])
+def test_stepped_windows_of_a_real_recording_agree_with_scipy(real_eeg, step):
+    real_eeg.data[300, 1] = np.nan
+    feed = real_eeg.without(1000, 1100)
+    output = check_node(Fft(step=step / 128, bands="alpha"), feed)["signal"]
+    ends = np.r_[128:1001:step, 1128 : len(feed.times) + 1 : step]
+    density = periodogram([feed.data[end - 128 : end, 1] for end in ends], 128, "hann")[1]
+    np.testing.assert_allclose(output.data[:, 1], density[:, 8:13].sum(axis=1))
+    np.testing.assert_array_equal(output.times, feed.times[ends - 1])
+    assert output.stream.rate == 128 / step
