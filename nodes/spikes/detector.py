@@ -21,7 +21,8 @@ FEWEST_POINTS_AFTER = 3
 class SpikeDetector(Node):
     """A waveform for each threshold crossing on any electrode, stamped with the time of the crossing.
 
-    The signal must have no slow waves left in it: put a high-pass filter of about 300 Hz before this.
+    The signal must have no slow waves left in it: put a `filter` with {highpass: 200, order: 2} before this.
+    A steeper one lowers the spikes' peaks, and the small ones are then missed.
     """
 
     outputs = {"spikes": "signal"}

@@ -1,10 +1,11 @@
 import edfio
 import numpy as np
 import pytest
-from scipy.signal import lfilter
+from scipy.signal import butter, lfilter, resample_poly, sosfiltfilt
 
 from lslgraph.drivers.spike.simulation import UNITS, SpikeSimulator
 from lslgraph.drivers.spike.trigger import Trigger
+from lslgraph.nodes.signal.filter import Filter
 from lslgraph.nodes.spikes.detector import SpikeDetector
 from lslgraph.nodes.spikes.sorter import SpikeSorter
 from lslgraph.runtime import NodeError
@@ -79,14 +80,24 @@ def test_the_number_of_units_and_their_rates_are_found(count):
     np.testing.assert_allclose(output["rates"].data.mean(axis=0), true, rtol=0.15)
 
 
+def under_theta_and_filtered(data):
+    """Real theta of twice the cell's peak as its RMS, and then the filter that the manual advises."""
+    theta = edfio.read_edf(real_recording("rhythms/theta_hc2.edf")).signals[0]
+    slow = sosfiltfilt(butter(4, 150, fs=theta.sampling_frequency, output="sos"), theta.data)
+    slow = np.resize(resample_poly(slow, 10_000, round(theta.sampling_frequency)), len(data))
+    feed = signal(data + 270 * slow / slow.std(), 10_000)
+    return run_node(Filter(highpass=200, order=2), feed)["signal"].data
+
+
 @pytest.mark.slow
-def test_a_real_cell_whose_spikes_shrink_stays_one_unit():
+@pytest.mark.parametrize(("prepare", "precision"), [(np.asarray, 0.85), (under_theta_and_filtered, 0.8)])
+def test_a_real_cell_whose_spikes_shrink_stays_one_unit(prepare, precision):
     edf = edfio.read_edf(real_recording("spikes/hc1_hybrid.edf"))
-    events = sort(signal(edf.signals[0].data, 10_000))["events"]
+    events = sort(signal(prepare(edf.signals[0].data), 10_000))["events"]
     cell = np.array([each.onset for each in edf.annotations if each.text == "cell"])
     labels, is_cell = np.array(events.labels), np.abs(events.times[:, None] - cell).min(axis=1) < 1e-3
     unit = max(set(labels) - {"unsorted"}, key=lambda label: is_cell[labels == label].sum())
-    assert is_cell[labels == unit].sum() / len(cell) >= 0.85 and is_cell[labels == unit].mean() >= 0.85
+    assert is_cell[labels == unit].sum() / len(cell) >= 0.85 and is_cell[labels == unit].mean() >= precision
 
 
 def test_units_that_differ_only_in_size_stay_apart():
