@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 from pydantic import Field
 
 from ....runtime import Chunk, Gap, LabelSets, Node, NodeError
+from ...viewer.disarming import disarm_all
 from ...viewer.display import why_no_window
 from ..layout import MATRIX
 from ..presented import Presented
@@ -48,7 +49,7 @@ class Screen(Node):
     display: Annotated[int, Field(ge=1)] | str | None = None
     """Its number, where 1 is the main one, or its name. By default, the last."""
     fullscreen: bool | None = None
-    """By default it is, except under --sim with a single display. Escape leaves it."""
+    """By default it is, except under --sim with a single display. Escape leaves it, and disarms."""
     color: Color = "white"
     """Of text, the cross and the target: a name, or '#rrggbb'."""
     background: Color = "black"
@@ -139,6 +140,9 @@ class Screen(Node):
             self.context.now,
             display,
             is_full,
+        )
+        self._window.on_escape = lambda: disarm_all(
+            self.context.folder, lambda message: self.log("warning", message=message)
         )
         if not self._window.frame_s:
             self.notice("the display's refresh cannot be waited for, so stamps may be a frame or more early")

@@ -41,6 +41,7 @@ class Window(QWindow):
         self.keys: list[tuple[float, str]] = []
         self.is_stale = True
         """The window system wants it drawn again."""
+        self.on_escape: Callable[[], None] = lambda: None
         self._paint, self._now = paint, now
         self._store: QBackingStore | None = None
 
@@ -99,7 +100,8 @@ class Window(QWindow):
     def keyPressEvent(self, event: QKeyEvent) -> None:
         if not event.isAutoRepeat() and (name := QKeySequence(event.key()).toString().lower()):
             self.keys.append((self._now(), name.encode(errors="replace").decode()))
-        if event.key() == Qt.Key.Key_Escape:
+        if event.key() == Qt.Key.Key_Escape and not event.isAutoRepeat():
+            self.on_escape()
             self.unsetCursor()
             self.showNormal()
 

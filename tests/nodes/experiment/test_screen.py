@@ -1,17 +1,23 @@
 import math
 import shutil
 import subprocess
+from pathlib import Path
 
 import numpy as np
 import pytest
+from PySide6.QtCore import Qt
 from PySide6.QtGui import QGuiApplication
 
 from lslgraph.nodes.experiment.screen.screen import Screen
 from lslgraph.runtime import Chunk, Gap, NodeError, Stream
 from lslgraph.runtime.contract.context import Context
+from lslgraph.runtime.contract.lease import Lease
 from lslgraph.runtime.contract.runner import Runner
+from lslgraph.runtime.graph.planner import plan_graph
+from lslgraph.runtime.runs.control import running_in
 from lslgraph.runtime.testing import check_node, events, run_node, signal
-from support.live import labels, load_recording, lslgraph, read_events, wait_for
+from support.booth import suspended
+from support.live import labels, load_recording, lslgraph, read_events, wait_for, write
 from support.subject import cue_graph, virtual_display
 
 WHITE, BLACK, GREEN, BLUE = (255, 255, 255), (0, 0, 0), (0x3F, 0xBF, 0x8F), (0x56, 0xB4, 0xE9)
@@ -178,6 +184,34 @@ def test_a_successor_repeats_the_stamps_and_flashes_nobody_again(bench):
     assert second.sent == first.sent and first.sent["keys"] == [(100, "a")]
 
 
+STIMULATORS = """
+    nodes:
+      eeg: {type: sim_eeg, params: {channels: 1, seizure_at: 1 h}}
+      dry: {type: stimulator, input: eeg.markers, params: {labels: [seizure_onset]}}
+      real:
+        type: stimulator
+        input: eeg.markers
+        params: {labels: [seizure_onset], backend: serial, port: "loop://", bench_test: true, lease: 1 min}
+"""
+
+
+@pytest.mark.slow
+def test_escape_disarms_every_stimulator_and_a_real_one_without_the_supervisor(bench, tmp_path, start):
+    def armed():
+        return [run.status()["nodes"][name].get("details", {}).get("armed") for name in ("dry", "real")]
+
+    run = start(write(tmp_path / "g.yaml", STIMULATORS), "--arm")
+    run.wait_played(0.1)
+    wait_for(lambda: armed() == [True, True])
+    screen, lease = bench(), Lease(Path(running_in(run.out).leases["real"]))
+    screen.runner.node.context.folder = run.out
+    with suspended(run.process):
+        screen.press(Qt.Key.Key_Escape)
+        wait_for(lambda: not lease.is_armed)
+    wait_for(lambda: armed() == [False, False])
+    assert run.stop() == 0, run.output
+
+
 LOOP = """
     nodes:
       eeg: {type: sim_eeg, input: screen, params: {channels: [Oz]}}
@@ -225,3 +259,14 @@ def test_without_a_display_only_a_rehearsal_runs(tmp_path, monkeypatch):
     assert rehearsed.returncode == 0 and "no window for the subject" in rehearsed.stdout
     streams = load_recording(tmp_path / "sim")
     np.testing.assert_allclose(streams["screen"]["time_stamps"], streams["later"]["time_stamps"], 0, 1e-6)
+
+
+def test_an_image_is_found_beside_the_graph_from_any_folder(tmp_path):
+    (tmp_path / "face.png").touch()
+    graph = """
+        nodes:
+          eeg: {type: sim_eeg}
+          screen: {type: screen, input: eeg.markers, params: {show: {1: {image: face.png}}}}
+    """
+    plan = plan_graph(write(tmp_path / "faces.yaml", graph))
+    assert plan.nodes["screen"].build().show["1"].image == tmp_path / "face.png"
