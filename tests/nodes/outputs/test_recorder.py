@@ -1,7 +1,10 @@
+import contextlib
 import errno
+import itertools
 import logging
 import os
 import typing
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -281,3 +284,23 @@ def test_a_name_that_windows_reserves_is_recorded_with_a_notice(rig, path):
     rig.start(path=path).node.close()
     assert (rig.folder / path).is_file()
     assert ("Windows reserves" in str(rig.reported)) == (path != "control.xdf")
+
+
+@pytest.mark.parametrize("is_let_go", [True, False])
+def test_a_progress_file_that_another_program_holds_is_waited_for(rig, monkeypatch, is_let_go):
+    refusals, replace = iter(range(3) if is_let_go else itertools.count()), Path.replace
+
+    def held_open(path, target):
+        if next(refusals, None) is not None:
+            raise PermissionError(errno.EACCES, "Access is denied")
+        return replace(path, target)
+
+    monkeypatch.setattr(Path, "replace", held_open)
+    if not is_let_go:
+        with pytest.raises(NodeError, match="Access is denied"):
+            rig.start()
+        return
+    for index in (0, 1):  # the second is a successor, which needs that file to carry on
+        with contextlib.closing(rig.start(restarted=bool(index))) as runner:
+            runner.feed("eeg", Chunk(np.full((1, 1), index), np.array([100.0 + index]), index=index))
+    assert rig.load()[0]["time_series"].tolist() == [[0], [1]]
