@@ -79,6 +79,8 @@ def _known(event: Mapping[str, Any]) -> str:
         case {"event": "stim" | "sham" as kind, "backend": backend}:
             how = "as a dry run" if backend == "dry_run" else f"with the {backend} backend"
             return f"{'stimulated' if kind == 'stim' else 'gave a sham'}, {how}"
+        case {"event": "seizure", "preset": _, "channels": channels}:
+            return f"seizure detected on {in_words(channels)}"
         case {"event": "blocked", "reason": reason}:
             return f"blocked a stimulation, as {WHY_BLOCKED[reason]}"
         case {"event": "disarmed", "asked_for": True}:
