@@ -12,7 +12,7 @@ from pydantic import Field
 from ...runtime import TIME_TOLERANCE_S, Chunk, Gap, InputFile, Node, NodeError, Output, Stream
 from ..epochs.history import History
 from ..epochs.linear_model import typical_spans
-from ..signal.common import Labels, require_regular
+from ..signal.common import Labels, chosen_columns, require_regular
 from ..signal.filter import Filter
 from .geometry import LIBRARIES
 from .model_file import Array, ModelFile
@@ -46,7 +46,7 @@ class Learner(Node):
     model_type: ClassVar[type[ModelFile]]
 
     channels: Annotated[Labels, Field(min_length=1)] | None = None
-    """The channels to use. By default, all. One that is flat or NaN in calibration is left out."""
+    """The channels to use. By default, all but triggers. One flat or NaN in calibration is left out."""
     load: InputFile | None = None
     """The `<node>.model.json` of an earlier run. With it there is no calibration."""
 
@@ -73,11 +73,7 @@ class Learner(Node):
     def chosen_columns(self) -> list[int]:
         if model := self.loaded():
             return self.source.indices(model.channels, "load")
-        return (
-            self.source.indices(self.channels, "channels")
-            if self.channels
-            else [*range(len(self.source.labels))]
-        )
+        return chosen_columns(self.source, self.channels)
 
     def check_signal(self, least_rate: float) -> None:
         require_regular(source := self.source)

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from pydantic import BeforeValidator, Field, TypeAdapter, ValidationError, WithJsonSchema
 
 from ...runtime import Channel, Chunk, Duration, Gap, LabelSets, Node, NodeError, Output, Stream
-from ..signal.common import Labels, require_regular, trigger_columns
+from ..signal.common import Labels, chosen_columns, require_regular
 from .history import History, sample_type
 
 Array = NDArray[np.float64]
@@ -89,10 +89,7 @@ class EpochNode(Node):
         return {"markers": self.labels}
 
     def chosen_columns(self) -> list[int]:
-        if self.channels is None:
-            every, triggers = range(len(self.source.channels)), trigger_columns(self.source)
-            return [column for column in every if column not in triggers] or triggers
-        return self.source.indices(self.channels, "channels")
+        return chosen_columns(self.source, self.channels)
 
     def chosen_channels(self) -> list[Channel]:
         return [self.source.channels[column] for column in self.chosen_columns()]

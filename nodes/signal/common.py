@@ -1,7 +1,7 @@
 """Parameter types and input checks that the signal-processing nodes share."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Annotated, Any
 
 from pydantic import (
@@ -48,7 +48,15 @@ def require_regular(stream: Stream) -> None:
 
 def trigger_columns(stream: Stream) -> list[int]:
     """They hold codes, which arithmetic would destroy."""
-    return [column for column, channel in enumerate(stream.channels) if channel.type == TRIGGER]
+    return [column for column, channel in enumerate(stream.channels) if channel.type.title() == TRIGGER]
+
+
+def chosen_columns(stream: Stream, channels: Sequence[str] | None) -> list[int]:
+    """By default all but the triggers, whose codes would give a classifier the answer."""
+    if channels is not None:
+        return stream.indices(channels, "channels")
+    triggers = trigger_columns(stream)
+    return [column for column in range(len(stream.channels)) if column not in triggers] or triggers
 
 
 def _distinct(labels: list[str]) -> list[str]:

@@ -7,11 +7,11 @@ from numpy.typing import NDArray
 
 from ...runtime import Chunk, NodeError, Stream
 from .bands import BAND_POWER
+from .common import trigger_columns
 
 
 def measured_columns(stream: Stream) -> list[int]:
-    columns = [column for column, channel in enumerate(stream.channels) if channel.type.lower() != "trigger"]
-    if not columns:
+    if not (columns := sorted({*range(len(stream.channels))} - {*trigger_columns(stream)})):
         raise NodeError("the input has only trigger channels, which this node leaves alone. Connect a signal")
     return columns
 

@@ -1,10 +1,12 @@
+import json
+
 import numpy as np
 import pytest
 from sklearn.covariance import oas
 
 from lslgraph.nodes.decoding.decoder import Decoder
 from lslgraph.nodes.decoding.geometry import covariances
-from lslgraph.runtime import NodeError
+from lslgraph.runtime import Channel, NodeError
 from lslgraph.runtime.testing import check_node, events, run_node, signal
 from support.data import real_recording
 from support.decoding import cued, notices, recording, run_in
@@ -49,6 +51,14 @@ def test_it_says_when_it_has_learned_nothing_and_goes_on_when_trials_are_lacking
     assert "no better than chance" in notices(log)
     output, log = run_in(tmp_path, Decoder(**QUICK | {"calibration": 5}), session())
     assert "calibration goes on" in notices(log) and output["decisions"].labels == LABELS * 4
+
+
+def test_it_does_not_learn_the_cues_from_a_trigger_channel(tmp_path):
+    inputs = session()
+    stream = inputs["signal"].stream
+    inputs["signal"].stream = stream.replace(channels=(Channel("code", type="Trigger"), *stream.channels[1:]))
+    run_in(tmp_path, Decoder(**QUICK), inputs)
+    assert json.loads((tmp_path / "node.model.json").read_text())["channels"] == ["ch2", "ch3", "ch4"]
 
 
 def test_ssvep_needs_no_training():
