@@ -2,7 +2,6 @@
 
 import math
 import re
-from dataclasses import dataclass, field
 from typing import Annotated, Any, NamedTuple
 
 import numpy as np
@@ -10,26 +9,16 @@ from pydantic import Field
 
 from ...runtime import TIME_TOLERANCE_S, Chunk, Duration, LabelSets, NodeError, Output, Stream
 from ..epochs.linear_model import is_clean
-from ..signal.common import Label, Labels
+from ..signal.common import Array, Label, Labels
 from ..signal.filter import Frequencies, Hertz
-from . import window_model
 from .geometry import softmax
-from .learner import FOLDS, LESSON_INTERVAL_S, MOST_EXAMPLE_VALUES, Learner
-from .model_file import Array
+from .learner import LESSON_INTERVAL_S, MOST_EXAMPLE_VALUES, NO_BETTER, SIGNIFICANCE, Learner
 from .window_model import UNTRAINED_SHARPNESS, Method, WindowModel, summarise
+from .window_training import Training, Trial
 
 HERTZ = re.compile(r"(\d+(?:\.\d+)?) ?hz", re.IGNORECASE)
 FEWEST_TRIALS, FEWEST_SAMPLES, MOST_WINDOWS_A_TRIAL, MOST_WINDOWS = 3, 32, 5, 2000
-# Strict, since the folds of a cross-validation are not independent.
-SIGNIFICANCE = 0.01
 Seconds = Annotated[Duration, Field(le=30)]
-
-
-class Trial(NamedTuple):
-    label: int
-    spans: Array
-    data: Array
-    """The covariances of its windows, or for SSVEP their correlations."""
 
 
 class Settings(NamedTuple):
@@ -41,16 +30,6 @@ class Settings(NamedTuple):
     band: tuple[float, float]
     trial: tuple[float, float]
     window: float
-
-
-@dataclass
-class Training:
-    about: dict[str, Any]
-    trials: list[Trial]
-    folds: list[int]
-    fold: int = 0
-    guesses: list[tuple[int, int]] = field(default_factory=list)
-    """Each held-out trial's label, and what was taken for it."""
 
 
 class Decoder(Learner):
@@ -239,9 +218,8 @@ class Decoder(Learner):
             about = self.choose_channels(np.array([trial.spans for trial in self.examples]))
             trials = [each for each in self.examples if is_clean(each.spans[self.used], about["usual_spans"])]
         labels = [trial.label for trial in trials]
-        if short := [
-            name for at, name in enumerate(self.settings.labels) if labels.count(at) < FEWEST_TRIALS
-        ]:
+        names = self.settings.labels
+        if short := [name for at, name in enumerate(names) if labels.count(at) < FEWEST_TRIALS]:
             if is_last_chance or not self.is_overdue:
                 outcome = "the input ended without a model" if is_last_chance else "the calibration goes on"
                 self.notice(
@@ -252,30 +230,18 @@ class Decoder(Learner):
             return
         if self.settings.method != "ssvep":
             trials = [each._replace(data=each.data[:, self.used][:, :, self.used]) for each in trials]
-        # Each fold has a run of each label's trials, since neighbours in time are alike.
-        folds = [labels[:at].count(label) * FOLDS // labels.count(label) for at, label in enumerate(labels)]
         self.left_out += len(self.examples) - len(trials)
-        basis, prepared = window_model.prepare(self.settings.method, [trial.data for trial in trials])
-        trials = [trial._replace(data=data) for trial, data in zip(trials, prepared, strict=True)]
-        self.training = Training(about | self.settings._asdict() | {"basis": basis}, trials, folds)
+        self.training = Training(trials, about | self.settings._asdict())
         self.examples, self.is_overdue = [], False
         self.at(self.now, "_train")
 
     def _train(self) -> Output:
-        """One fold of the cross-validation, or after those the model itself."""
         training = self.training
         assert training
-        placed = list(zip(training.trials, training.folds, strict=True))
-        taught = [trial for trial, fold in placed if fold != training.fold]
-        classes = np.concatenate([[trial.label] * len(trial.data) for trial in taught])
-        model = window_model.fit(np.concatenate([trial.data for trial in taught]), classes, training.about)
-        if training.fold < FOLDS:
-            for trial in (trial for trial, fold in placed if fold == training.fold):
-                training.guesses.append((trial.label, int(model.scores(trial.data).mean(axis=0).argmax())))
-            training.fold += 1
+        if not (model := training.lesson()):
             return self.at(self.now + LESSON_INTERVAL_S, "_train")
-        self.training = None
-        self.adopt(model)
+        self.training, self.model = None, model
+        model.save(self)
         self._report(*np.transpose(training.guesses))
         return self._decide()
 
@@ -289,11 +255,7 @@ class Decoder(Learner):
         self.accuracy = round(right / count, 3)
         details = {"accuracy": self.accuracy, "chance": round(chance, 3), "better_than_chance": is_better}
         self.log("trained", time=self.now, trials=count, **details)
-        verdict = (
-            ""
-            if is_better
-            else " That is no better than chance: check the electrodes, or calibrate for longer"
-        )
+        verdict = "" if is_better else f" {NO_BETTER}: check the electrodes, or calibrate for longer"
         self.notice(
             f"the cross-validated accuracy is {right / count:.0%}, {right} of {count} trials, "
             f"where chance is {chance:.0%}.{verdict}"

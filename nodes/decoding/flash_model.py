@@ -8,8 +8,9 @@ from typing import Any, Literal
 
 import numpy as np
 
+from ..epochs.model_file import ModelFile, Numbers
+from ..signal.common import Array
 from .geometry import covariances, fit_linear, mean_of, tangent_vectors
-from .model_file import Array, ModelFile, Numbers
 
 EPOCH_S, BINS = 0.78125, 50
 XDAWN_FILTERS, MOST_WAVEFORMS = 2, 12
@@ -17,6 +18,8 @@ XDAWN_FILTERS, MOST_WAVEFORMS = 2, 12
 
 class FlashModel(ModelFile):
     format: Literal["lslgraph-speller-1"] = "lslgraph-speller-1"  # pyright: ignore[reportIncompatibleVariableOverride]
+    usual_spans: Numbers
+    """Each channel's median from peak to peak."""
     waveform_weights: Numbers
     """(channels, BINS / 2)"""
     filters: Numbers
@@ -31,8 +34,9 @@ class FlashModel(ModelFile):
         by_waveform = np.einsum("ecb,cb->e", _halved(epochs), self.waveform_weights)
         return by_waveform + vectors @ self.tangent_weights + self.intercept
 
-    def try_out(self) -> Array:
-        return self.scores(np.random.default_rng(0).normal(size=(1, len(self.channels), BINS)))
+    def fits_together(self) -> bool:
+        scores = self.scores(np.random.default_rng(0).normal(size=(1, len(self.channels), BINS)))
+        return self.usual_spans.shape == (len(self.channels),) and bool(np.isfinite(scores).all())
 
     def rescaled(self, scores: Array, is_target: Any) -> "FlashModel":
         """So that its scores are log likelihood ratios, given scores of flashes that it had not seen."""

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .model_file import Array
+from ..signal.common import Array
 
 LIBRARIES = (
     "pyriemann.spatialfilters",

@@ -4,24 +4,25 @@ import bisect
 import importlib
 import math
 from collections.abc import Iterator
-from typing import Annotated, Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
-from pydantic import Field
 
 from ...runtime import TIME_TOLERANCE_S, Chunk, Gap, InputFile, Node, NodeError, Output, Stream
 from ..epochs.history import History
 from ..epochs.linear_model import typical_spans
-from ..signal.common import Labels, chosen_columns, require_regular
+from ..epochs.model_file import ModelFile
+from ..signal.common import Array, SomeLabels, chosen_columns, require_regular, timed_events
 from ..signal.filter import Filter
 from .geometry import LIBRARIES
-from .model_file import Array, ModelFile
 
 MOST_CHANNELS = 128
 MOST_EXAMPLE_VALUES = 2**22
 # Training is done a fold at a time, this far apart in stream time, so that no one call is long.
 FOLDS, LESSON_INTERVAL_S = 5, 0.25
 LATE_MARKERS_S = 2.0
+# Strict, since the folds of a cross-validation are not independent.
+SIGNIFICANCE, NO_BETTER = 0.01, "That is no better than chance"
 
 
 class Task(NamedTuple):
@@ -45,7 +46,7 @@ class Learner(Node):
     preload = ("scipy.signal", *LIBRARIES)
     model_type: ClassVar[type[ModelFile]]
 
-    channels: Annotated[Labels, Field(min_length=1)] | None = None
+    channels: SomeLabels | None = None
     """The channels to use. By default, all but triggers. One flat or NaN in calibration is left out."""
     load: InputFile | None = None
     """The `<node>.model.json` of an earlier run. With it there is no calibration."""
@@ -81,13 +82,8 @@ class Learner(Node):
             raise NodeError(f"the input's {source.rate:g} Hz is too slow. It needs {least_rate:g} Hz")
         if len(columns := self.chosen_columns()) > MOST_CHANNELS:
             raise NodeError(f"{len(columns)} channels are too many. List up to {MOST_CHANNELS}", "channels")
-        if not (model := self.loaded()):
-            return
-        if not math.isclose(model.rate, source.rate, rel_tol=1e-3):
-            raise NodeError(f"the model is for {model.rate:g} Hz, not {source.rate:g} Hz. Resample", "load")
-        for column, unit in zip(columns, model.units, strict=True):
-            if (channel := source.channels[column]).unit != unit:
-                raise NodeError(f"the model has {channel.label} in '{unit}', not '{channel.unit}'", "load")
+        if model := self.loaded():
+            model.check_input([source.channels[column] for column in columns], source.rate)
 
     def claimed_files(self) -> list[str]:
         return [] if self.load else [f"{self.context.node}.model.json"]
@@ -143,9 +139,8 @@ class Learner(Node):
 
     def process(self, chunk: Chunk) -> Iterator[Output]:
         if chunk.port == "markers":
-            for time, label in zip(chunk.times.tolist(), chunk.labels, strict=True):
-                if math.isfinite(time):
-                    self.on_marker(time, label)
+            for time, label in timed_events(chunk):
+                self.on_marker(time, label)
         elif filtered := self.filter.process(chunk.with_data(chunk.data[:, self.columns].astype(np.float64))):
             if self.now == -math.inf:
                 self.on_first_sample(chunk.times.item(0))
@@ -173,14 +168,6 @@ class Learner(Node):
             "rate": self.source.rate,
             "usual_spans": medians[self.used],
         }
-
-    def adopt(self, model: ModelFile) -> None:
-        self.model, path = model, self.context.folder / self.claimed_files()[0]
-        try:
-            model.write(path)
-        except OSError as error:
-            self.notice(f"it goes on, but the model cannot be written to {path}: {error.strerror}")
-        self.context.save()
 
 
 def _shape(stream: Stream) -> tuple[Any, ...]:

@@ -10,11 +10,11 @@ from pydantic import Field
 from ...runtime import Chunk, LabelSets
 from ..epochs.linear_model import is_clean
 from ..experiment.layout import FREE, MATRIX, SPELL, Matrix, lines_of, typed
+from ..signal.common import Array
 from . import flash_model
 from .flash_model import BINS, EPOCH_S, FlashModel
 from .geometry import softmax
-from .learner import FOLDS, LESSON_INTERVAL_S, MOST_EXAMPLE_VALUES, Learner
-from .model_file import Array
+from .learner import FOLDS, LESSON_INTERVAL_S, MOST_EXAMPLE_VALUES, NO_BETTER, SIGNIFICANCE, Learner
 
 PASS_BAND = (1.0, 20.0)
 FEWEST_TARGETS, MOST_EXAMPLES = 20, 3600
@@ -110,9 +110,8 @@ class Speller(Learner):
             else:
                 self.examples.append((letter.wanted in lit, epoch.astype(np.float32)))
                 self.has_news = True
-                while not self.training and len(self.examples) > min(
-                    MOST_EXAMPLES, MOST_EXAMPLE_VALUES // epoch.size
-                ):
+                most = min(MOST_EXAMPLES, MOST_EXAMPLE_VALUES // epoch.size)
+                while not self.training and len(self.examples) > most:
                     self.examples.popleft()
         return None if letter.flashes % len(self.lines) else self._judge([letter])
 
@@ -145,14 +144,8 @@ class Speller(Learner):
         letter.is_answered, self.text = True, self.text if key == FREE else typed(self.text, key)
         self.log("letter", time=self.now, letter=key, repetitions=repetitions, probability=round(best, 4))
         if key == FREE:
-            self.notice(
-                "no letter: "
-                + (
-                    "there is no usable evidence"
-                    if self.model
-                    else "there is no model. Copy a word first, or give `load`"
-                )
-            )
+            no_model = "there is no model. Copy a word first, or give `load`"
+            self.notice(f"no letter: {'there is no usable evidence' if self.model else no_model}")
         return key
 
     def _begin_training(self) -> None:
@@ -190,7 +183,8 @@ class Speller(Learner):
             training.fold += 1
             return self.at(self.now + LESSON_INTERVAL_S, "_train")
         scores, self.training = np.array(training.scores), None
-        self.adopt(model.rescaled(scores, is_target))
+        self.model = model.rescaled(scores, is_target)
+        self.model.save(self)
         self._report(scores, is_target)
         waiting, self.waiting = self.waiting, []
         return self._judge(waiting)
@@ -201,9 +195,7 @@ class Speller(Learner):
         test: Any = mannwhitneyu(scores[is_target], scores[~is_target], alternative="greater")
         self.auc = round(float(test.statistic / is_target.sum() / (~is_target).sum()), 3)
         self.log("trained", time=self.now, flashes=len(scores), auc=self.auc)
-        doubt = ". That is no better than chance: check the electrodes and the markers" * bool(
-            test.pvalue > 0.01
-        )
+        doubt = f". {NO_BETTER}: check the electrodes and the markers" if test.pvalue > SIGNIFICANCE else ""
         self.notice(
             f"learned from {len(scores)} flashes; the cross-validated ROC area is {self.auc:.2f}{doubt}"
         )

@@ -5,8 +5,9 @@ from typing import Any, Literal
 import numpy as np
 from pydantic import Field
 
+from ..epochs.model_file import ModelFile, Numbers
+from ..signal.common import Array
 from .geometry import covariances, fit_linear, mean_of, softmax, tangent_vectors
-from .model_file import Array, ModelFile, Numbers
 
 Method = Literal["riemann", "csp", "ssvep"]
 CSP_FILTERS = 6
@@ -17,6 +18,7 @@ UNTRAINED_SHARPNESS = 4.0
 
 class WindowModel(ModelFile):
     format: Literal["lslgraph-decoder-1"] = "lslgraph-decoder-1"  # pyright: ignore[reportIncompatibleVariableOverride]
+    usual_spans: Numbers
     method: Method
     labels: list[str] = Field(min_length=2)
     frequencies: list[float]
@@ -32,10 +34,11 @@ class WindowModel(ModelFile):
         """(windows, labels)"""
         return _features(self.method, self.basis, summaries) @ self.weights + self.intercepts
 
-    def try_out(self) -> Array:
+    def fits_together(self) -> bool:
         is_ssvep = self.method == "ssvep"
         summary = np.zeros(len(self.frequencies)) if is_ssvep else np.eye(len(self.channels))
-        return softmax(self.scores(summary[None])).reshape(len(self.labels))
+        chances = softmax(self.scores(summary[None])).reshape(len(self.labels))
+        return self.usual_spans.shape == (len(self.channels),) and bool(np.isfinite(chances).all())
 
 
 def summarise(method: Method, windows: Array, rate: float, frequencies: list[float]) -> Array:

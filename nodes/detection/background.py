@@ -4,9 +4,8 @@ import math
 
 import numpy as np
 
-from .cusum_methods import Array, Mask
+from ..signal.common import MAD_TO_DEVIATION, Array, Mask
 
-MAD_TO_DEVIATION = 1.4826
 # A median follows a change after half of this: later than a seizure builds up, sooner than sleep deepens.
 RECENT_S = 120.0
 USUAL_S = 900.0

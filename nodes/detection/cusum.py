@@ -21,9 +21,9 @@ from ...runtime import (
     hint,
 )
 from ..signal.bands import STANDARD_BANDS, channels_and_bands, window_of
-from ..signal.common import Labels, one_complaint, require_regular
+from ..signal.common import Array, Labels, Mask, one_complaint, require_regular
 from .agreement import Agreement
-from .cusum_methods import Array, Classic, Mask
+from .cusum_methods import Classic
 from .robust import Robust, columns_needed
 
 DEFAULT_BANDS = {"classic": ["delta", "theta"], "robust": ["theta"]}
@@ -33,7 +33,7 @@ ROBUST_SLACK = 2.0
 MIN_BASELINE_EPOCHS = 3
 MAX_BASELINE_VALUES = 2**23
 
-InputChannels = Annotated[
+ChannelsOfBands = Annotated[
     Labels, Field(json_schema_extra={"control": {"kind": "input_channels", "without_band": True}})
 ]
 NotNegative = Annotated[float, Field(ge=0)]
@@ -61,7 +61,7 @@ class Cusum(Node):
     """How much seizure-free signal to learn from at the start. Nothing is detected until then."""
     bands: Labels | None = None
     """The bands to watch. By default theta, and for `classic` delta too."""
-    exclude: InputChannels = []
+    exclude: ChannelsOfBands = []
     """Channels to ignore, named without a band, such as [Fp1]."""
     threshold: Annotated[float, Field(gt=0)] | None = None
     """The sum h that alarms: for `robust` in deviations (6), for `classic` in baseline means (3)."""

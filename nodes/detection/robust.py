@@ -5,8 +5,9 @@ from numpy.typing import NDArray
 
 from ...runtime import Stream
 from ..signal.bands import band_edges, channels_and_bands
+from ..signal.common import Array, Mask
 from .background import Background
-from .cusum_methods import Array, Mask, Verdict
+from .cusum_methods import Verdict
 
 # The sum stops at this multiple of its threshold, so it falls as quickly after a long seizure
 # as after a short one.

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
-from ...runtime import TIME_TOLERANCE_S, Chunk, Duration, Gap, LabelSets, Node, NodeError, hint
-from ..signal.common import Label
+from ...runtime import TIME_TOLERANCE_S, Chunk, Duration, Gap, LabelSets, Node, NodeError
+from ..signal.common import Label, only_column
 
 RELEASED, UNKNOWN, BEYOND = 1, 2, 3
 
@@ -45,20 +45,13 @@ class Threshold(Node):
     def describe(self) -> None:
         if (self.above is None) == (self.below is None):
             raise NodeError("give either `above` or `below`", "above" if self.above is None else "below")
-        self._column()
+        only_column(self.input, self.channel)
 
     def labels_sent(self, heard: LabelSets) -> LabelSets:
         return {"events": [self.label, *filter(None, [self.release_label])]}
 
-    def _column(self) -> int:
-        if self.channel is not None:
-            return self.input.indices([self.channel], "channel")[0]
-        if len(self.input.channels) > 1:
-            raise NodeError(f"say which `channel` to watch. {hint('', self.input.labels)}", "channel")
-        return 0
-
     def setup(self) -> None:
-        self.column, self.last_event = self._column(), -math.inf
+        self.column, self.last_event = only_column(self.input, self.channel), -math.inf
         self._forget()
 
     def _forget(self) -> None:
@@ -70,7 +63,7 @@ class Threshold(Node):
     def on_change(self, names: set[str]) -> None:
         # Moving the level past the signal is no crossing.
         if names & {"channel", "above", "below", "hysteresis"}:
-            self.column = self._column()
+            self.column = only_column(self.input, self.channel)
             self._forget()
 
     def process(self, chunk: Chunk) -> Chunk | None:

@@ -1,5 +1,6 @@
 """Telling target epochs from the others."""
 
+import importlib
 from collections import deque
 from collections.abc import Mapping
 from typing import Annotated, Any
@@ -8,9 +9,9 @@ import numpy as np
 from pydantic import Field
 
 from ...runtime import TIME_TOLERANCE_S, Chunk, Duration, InputFile, LabelSets, NodeError, Output, Stream
-from ..signal.common import Labels
+from ..signal.common import Array, SomeLabels
 from . import linear_model
-from .epoch_node import Array, Epoch, EpochNode, Span, bin_means
+from .epoch_node import Epoch, EpochNode, Span, bin_means
 from .linear_model import LinearModel, Method
 
 # These two keep training well inside the watchdog's limit, and the saved state small.
@@ -34,7 +35,7 @@ class Classifier(EpochNode):
 
     calibration: Annotated[Duration, Field(gt=0)] = 300.0
     """How long to learn, from the signal's first sample. It goes on while a class has too few epochs."""
-    target: Annotated[Labels, Field(min_length=1)] = [TARGET]
+    target: SomeLabels = [TARGET]
     """The labels of targets. Every other epoch is a non-target."""
     method: Method = "lda"
     """Shrinkage LDA, logistic regression, ridge regression or a linear support vector machine."""
@@ -56,14 +57,14 @@ class Classifier(EpochNode):
         if self.bins > (samples := len(self.window_samples())):
             raise NodeError(f"the window has only {samples} samples. Give no more bins than that", "bins")
         if self.load:
-            self._check_fit(LinearModel.read(self.load))
+            self._check_fit(LinearModel.read(self.load, "classifier"))
         else:
             self._check_training()
         return Stream.signal(["score"], 0.0, "", "Score")
 
     def chosen_columns(self) -> list[int]:
         if self.load and self.channels is None:
-            return self.source.indices(LinearModel.read(self.load).channels, "load")
+            return self.source.indices(LinearModel.read(self.load, "classifier").channels, "load")
         return super().chosen_columns()
 
     def claimed_files(self) -> list[str]:
@@ -75,7 +76,7 @@ class Classifier(EpochNode):
     def setup(self) -> None:
         super().setup()
         self.starts = np.arange(self.bins) * len(self.window_samples()) // self.bins
-        self.model = LinearModel.read(self.load) if self.load else None
+        self.model = LinearModel.read(self.load, "classifier") if self.load else None
         most = MAX_VALUES_PER_CLASS // (len(self.columns) * (self.bins + 1)) + self.min_epochs
         # Non-targets, then targets. An example is (channels, bins + 1): the features, then the span.
         self.examples: list[deque[Array]] = [deque(maxlen=most), deque(maxlen=most)]
@@ -85,8 +86,8 @@ class Classifier(EpochNode):
 
     def open(self) -> None:
         # Importing in mid-stream could outlast the watchdog.
-        if not self.load:
-            linear_model.import_sklearn()
+        for name in () if self.load else self.preload:
+            importlib.import_module(name)
 
     def on_epoch(self, epoch: Epoch) -> Mapping[str, Chunk] | None:
         assert self.began is not None
@@ -180,7 +181,7 @@ class Classifier(EpochNode):
         )
         if dead := [channel.label for channel, is_used in zip(channels, used, strict=True) if not is_used]:
             self.notice(f"the model does not use channels that were mostly flat or NaN: {', '.join(dead)}")
-        self._save(self.model)
+        self.model.save(self)
         return None
 
     def _shortage(self, targets: int, others: int, kind: str) -> str:
@@ -188,14 +189,6 @@ class Classifier(EpochNode):
             f"there are {targets} {kind} of {', '.join(self.target)} and {others} of other labels, "
             f"and each class needs {self.min_epochs}. Check `target`, the markers and the electrodes"
         )
-
-    def _save(self, model: LinearModel) -> None:
-        path = self.context.folder / self.claimed_files()[0]
-        try:
-            model.write(path)
-        except OSError as error:
-            self.notice(f"scoring goes on, but the model cannot be written to {path}: {error.strerror}")
-        self.context.save()
 
     def _check_training(self) -> None:
         if (count := len(self.chosen_columns()) * self.bins) > MAX_FEATURES:
@@ -214,14 +207,7 @@ class Classifier(EpochNode):
         channels = self.chosen_channels()
         if [channel.label for channel in channels] != model.channels:
             raise NodeError(f"the model is for {', '.join(model.channels)}. Leave `channels` out", "channels")
-        for channel, unit in zip(channels, model.units, strict=True):
-            if channel.unit != unit:
-                raise NodeError(f"the model has {channel.label} in '{unit}', not '{channel.unit}'", "load")
-        if not np.isclose(model.rate, self.source.rate, rtol=1e-3):
-            raise NodeError(
-                f"the model is for {model.rate:g} Hz, and the input has {self.source.rate:g} Hz. Resample it",
-                "load",
-            )
+        model.check_input(channels, self.source.rate)
         for param in ("window", "baseline", "bins"):
             trained, given = (np.array(getattr(each, param), dtype=float) for each in (model, self))
             if trained.shape != given.shape or not np.allclose(trained, given, equal_nan=True):

@@ -11,10 +11,8 @@ from numpy.typing import NDArray
 from pydantic import BeforeValidator, Field, TypeAdapter, ValidationError, WithJsonSchema
 
 from ...runtime import Channel, Chunk, Duration, Gap, LabelSets, Node, NodeError, Output, Stream
-from ..signal.common import Labels, chosen_columns, require_regular
+from ..signal.common import Array, SomeLabels, chosen_columns, require_regular
 from .history import History, sample_type
-
-Array = NDArray[np.float64]
 
 MAX_HISTORY_BYTES = 2**25
 MAX_WAITING_MARKERS = 100_000
@@ -65,9 +63,9 @@ class EpochNode(Node):
     inputs = {"signal": "signal", "markers": "events"}
     adjustable = ("reject",)
 
-    labels: Annotated[Labels, Field(min_length=1)] | None = None
+    labels: SomeLabels | None = None
     """The markers that give an epoch. By default, all."""
-    channels: Annotated[Labels, Field(min_length=1)] | None = None
+    channels: SomeLabels | None = None
     """The channels to use. By default, all but trigger channels."""
     window: Span = (-0.2, 0.8)
     """An epoch's start and end from its marker, such as [-200 ms, 800 ms]. Both ends are included."""

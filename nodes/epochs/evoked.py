@@ -8,7 +8,8 @@ import numpy as np
 from pydantic import Field
 
 from ...runtime import Channel, Chunk, LabelSets, NodeError, Output, Stream, command
-from .epoch_node import Array, Epoch, EpochNode, bin_means
+from ..signal.common import Array
+from .epoch_node import Epoch, EpochNode, bin_means
 
 EVOKED = "Evoked"
 # Each value is a channel with its own entry in the stream's header.

@@ -1,17 +1,14 @@
-"""A trained linear classifier: how it is fitted, applied, and kept as JSON."""
+"""A trained linear classifier: how it is fitted and applied."""
 
-import importlib
 import warnings
-from pathlib import Path
-from typing import Any, Literal, Self
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
-from ...runtime import NodeError
+from ..signal.common import Array
+from .model_file import ModelFile
 
-Array = NDArray[np.float64]
 Method = Literal["lda", "logistic", "ridge", "svm"]
 
 SKLEARN_MODULES = ("sklearn.discriminant_analysis", "sklearn.linear_model", "sklearn.svm")
@@ -19,19 +16,13 @@ SKLEARN_MODULES = ("sklearn.discriminant_analysis", "sklearn.linear_model", "skl
 ARTEFACT_FACTOR = 5.0
 # A filter leaves rounding noise on a flat channel. This is relative to the liveliest channel.
 FLAT_FRACTION = 1e-6
-MAX_FILE_BYTES = 2**22
 
 
-class LinearModel(BaseModel):
+class LinearModel(ModelFile):
     """`weights` is (channels, bins). `spans` is each channel's median from peak to peak, or 0 if unused."""
 
-    model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
-
-    format: Literal["lslgraph-classifier-1"]
+    format: Literal["lslgraph-classifier-1"]  # pyright: ignore[reportIncompatibleVariableOverride]
     method: Method
-    channels: list[str] = Field(min_length=1)
-    units: list[str]
-    rate: float
     window: tuple[float, float]
     baseline: tuple[float, float] | None
     bins: int
@@ -39,34 +30,8 @@ class LinearModel(BaseModel):
     intercept: float
     spans: list[float]
 
-    @model_validator(mode="after")
-    def _check_shapes(self) -> Self:
-        if {len(self.units), len(self.weights), len(self.spans)} != {len(self.channels)}:
-            raise ValueError("units, weights and spans need an entry for each channel")
-        if any(len(row) != self.bins for row in self.weights):
-            raise ValueError("a channel needs a weight for each bin")
-        return self
-
-    @classmethod
-    def read(cls, path: Path) -> Self:
-        try:
-            with path.open("rb") as file:
-                return cls.model_validate_json(file.read(MAX_FILE_BYTES))
-        except OSError as error:
-            raise NodeError(f"cannot read {path}: {error.strerror}", "load") from None
-        except ValidationError as error:
-            first = error.errors()[0]
-            problem = " ".join([*map(str, first["loc"]), first["msg"]])
-            raise NodeError(
-                f"{path.name} is not a classifier's model ({problem}). Give the .model.json file of a run",
-                "load",
-            ) from None
-
-    def write(self, path: Path) -> None:
-        # A crash must not leave half a model.
-        draft = path.with_name(path.name + ".part")
-        draft.write_text(self.model_dump_json(indent=1), encoding="utf-8")
-        draft.replace(path)
+    def fits_together(self) -> bool:
+        return np.shape(self.weights) == (len(self.channels), self.bins) == (len(self.spans), self.bins)
 
     def score(self, features: Array) -> float:
         """Positive for a target. NaN if a channel that the model uses is."""
@@ -84,11 +49,6 @@ def is_clean(spans: Array, typical: Array) -> NDArray[np.bool_]:
     """Whether no used channel of an epoch is NaN, flat or far wider than usual."""
     ordinary = (spans > FLAT_FRACTION * typical) & (spans <= ARTEFACT_FACTOR * typical)
     return np.asarray(ordinary[..., typical > 0].all(axis=-1) & typical.any())
-
-
-def import_sklearn() -> None:
-    for name in SKLEARN_MODULES:
-        importlib.import_module(name)
 
 
 def fit(method: Method, features: Array, is_target: NDArray[np.bool_]) -> tuple[Array, float]:

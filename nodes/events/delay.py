@@ -7,7 +7,7 @@ from typing import Annotated
 from pydantic import Field
 
 from ...runtime import Chunk, Duration, LabelSets, Node, Stream
-from ..signal.common import Labels
+from ..signal.common import SomeLabels, only_labels
 
 Wait = Annotated[Duration, Field(le=3600)]
 
@@ -28,7 +28,7 @@ class Delay(Node):
     """Up to this much more, drawn evenly."""
     seed: int = 0
     """The same seed gives the same draws."""
-    labels: Annotated[Labels, Field(min_length=1)] | None = None
+    labels: SomeLabels | None = None
     """The events to pass on. By default, all."""
 
     def describe(self) -> Stream:
@@ -54,12 +54,12 @@ class Delay(Node):
         """The order still holds."""
 
     def process(self, chunk: Chunk) -> Chunk:
-        rows = [row for row, label in enumerate(chunk.labels) if self.labels is None or label in self.labels]
-        times = chunk.times[rows] + self.by
+        chunk = only_labels(chunk, self.labels)
+        times = chunk.times + self.by
         for row, earliest in enumerate(times.tolist() if self.jitter else ()):
             latest = earliest + self.jitter
             times[row] = self.last = self.draws.uniform(min(max(earliest, self.last), latest), latest)
-        return Chunk(chunk.data[rows], times)
+        return Chunk(chunk.data, times)
 
 
 NODE_TYPES = {"delay": Delay}

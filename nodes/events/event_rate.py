@@ -1,6 +1,5 @@
 """Events, as a signal."""
 
-import math
 from collections import deque
 from typing import Annotated
 
@@ -8,7 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from ...runtime import TIME_TOLERANCE_S, Chunk, Duration, Gap, LabelSets, Node, Stream
-from ..signal.common import Label, Labels
+from ..signal.common import Label, SomeLabels, timed_events
 
 UNITS = {1.0: "per second", 60.0: "per minute", 3600.0: "per hour"}
 
@@ -24,7 +23,7 @@ class EventRate(Node):
     in_order = True
     adjustable = ()
 
-    labels: Annotated[Labels, Field(min_length=1)] | None = None
+    labels: SomeLabels | None = None
     """The events to count. By default, all."""
     intervals: Annotated[int, Field(ge=1, le=100_000)] = 1
     """How many intervals to average."""
@@ -49,9 +48,7 @@ class EventRate(Node):
     def process(self, chunk: Chunk) -> Chunk | None:
         stamps = self.stamps
         if chunk.port == "events":
-            for stamp, label in zip(chunk.times.tolist(), chunk.labels, strict=True):
-                if (self.labels is None or label in self.labels) and math.isfinite(stamp):
-                    stamps.append(stamp)
+            stamps.extend(stamp for stamp, _ in timed_events(chunk, self.labels))
             return None
         if len(stamps) <= self.intervals:
             return chunk.with_data(np.full((len(chunk), 1), np.nan))

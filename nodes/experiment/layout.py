@@ -8,7 +8,7 @@ from ...drivers.subject import attention
 from ..signal.common import Label, repeated
 
 MATRIX: list[str] = list(attention.MATRIX)
-SPELL, FREE, SPACE, BACKSPACE = "spell ", "?", "_", "<"
+SPELL, FREE, SPACE, BACKSPACE = attention.SPELL, attention.FREE_LETTER, "_", "<"
 MOST_LINES = 20
 
 

@@ -8,6 +8,7 @@ from typing import Annotated, Any
 from pydantic import Field
 
 from ...runtime import TIME_TOLERANCE_S, Chunk, Duration, LabelSets, NodeError, Playback, command
+from ..signal.common import timed_events
 from .protocol_steps import MAX_DEPTH, MAX_STEPS, Step, Turn, count, course, depth, written
 
 NEXT = "next"
@@ -99,9 +100,9 @@ class Protocol(Playback):
 
     def process(self, chunk: Chunk) -> None:
         awaited = self.turns[self.begun - 1].until if self.begun else ()
-        for stamp, label in zip(chunk.times.tolist(), chunk.labels, strict=True):
+        for stamp, _ in timed_events(chunk, awaited):
             # An answer from before the step began is not an answer to it.
-            if label in awaited and self.began_at - TIME_TOLERANCE_S <= stamp < math.inf:
+            if stamp >= self.began_at - TIME_TOLERANCE_S:
                 self.ends_at = min(self.ends_at, max(stamp + self.answer_after, self.played))
 
     @command

@@ -7,7 +7,7 @@ from typing import Annotated, NamedTuple, Self
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from ...runtime import Duration
-from ..signal.common import Label, Labels, one_complaint
+from ..signal.common import Label, SomeLabels, one_complaint
 
 MAX_STEPS = 100_000
 MAX_DEPTH = 8
@@ -27,7 +27,7 @@ class Step(BaseModel):
     """The event that marks its beginning. A group's marks each round."""
     length: Length = None
     """A duration, or a range to draw one from. With `until`, the longest that it waits."""
-    until: Annotated[Labels, Field(min_length=1)] | None = None
+    until: SomeLabels | None = None
     """Labels on the input that end it. `next` waits for the command of that name."""
     repeat: Annotated[int, Field(ge=0, le=MAX_STEPS)] = 1
     """How many times it comes. 0 leaves it out."""

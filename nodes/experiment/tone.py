@@ -12,13 +12,11 @@ from ...drivers.sound.card import Card, SoundError
 from ...drivers.sound.mixer import Voice
 from ...drivers.sound.waveforms import make_sound, read_sound
 from ...runtime import Chunk, DeviceError, Gap, InputFile, LabelSets, Node, NodeError
-from ..signal.common import Labels
-from .presented import Presented
+from ..signal.common import SomeLabels, only_labels
+from .presented import LAST_CUES_S, MISSED_AFTER_S, Presented, cues_of
 from .sound_parameters import Frequency, Length, SoundParameters, Volume, Waveform
 
 POLL_S = 0.005
-MISSED_AFTER_S = 0.5
-LAST_SOUNDS_S = 1.0
 
 
 class Sound(BaseModel):
@@ -42,7 +40,7 @@ class Tone(Node, SoundParameters):
     outputs = {"events": "events"}
     adjustable = ("volume", "frequency", "range")
 
-    labels: Annotated[Labels, Field(min_length=1)] | None = None
+    labels: SomeLabels | None = None
     """The events that play the sound. By default all, or with `sounds` only those."""
     sounds: dict[Annotated[str, Field(coerce_numbers_to_str=True)], Sound] = {}
     """For a label, what differs in its sound, as in `{target: {frequency: 2000}}`."""
@@ -115,25 +113,20 @@ class Tone(Node, SoundParameters):
 
     def _make_sounds(self) -> None:
         own = {name: getattr(self, name) for name in Sound.model_fields}
-        for label, sound in {None: Sound(), **self.sounds}.items() if self._card else ():
-            assert self._card
+        if not self._card:
+            return
+        for label, sound in {None: Sound(), **self.sounds}.items():
             self._sounds[label] = make_sound(self._card.rate, **own | sound.model_dump(exclude_none=True))
 
     def process(self, chunk: Chunk) -> Chunk | None:
         if not self.input.is_events:
-            if len(chunk):
-                self._steer(
-                    float(chunk.data[-1, self.input.labels.index(self.channel) if self.channel else 0])
-                )
-            return None
-        wanted, now = self._wanted(), self.context.now()
-        rows = [row for row, label in enumerate(chunk.labels) if wanted is None or label in wanted]
-        chosen = Chunk(chunk.data[rows], chunk.times[rows])
+            column = self.input.labels.index(self.channel) if self.channel else 0
+            return self._steer(float(chunk.data[-1, column])) if len(chunk) else None
+        chosen = only_labels(chunk, self._wanted())
         if not self._card:
             self.played += len(chosen)
             return chosen
-        for stamp, label in zip(chosen.times.tolist(), chosen.labels, strict=True):
-            self.waiting.append((stamp if math.isfinite(stamp) else now, label))
+        self.waiting += cues_of(chosen, self.context.now())
         self._polled_at = -math.inf
         return None
 
@@ -196,7 +189,7 @@ class Tone(Node, SoundParameters):
         if not self._card:
             return
         self._steer(math.nan)
-        give_up_at = self.context.now() + LAST_SOUNDS_S
+        give_up_at = self.context.now() + LAST_CUES_S
         while self.context.now() < give_up_at:
             yield from self.on_due()
             if not self._card.is_busy:

@@ -1,13 +1,9 @@
 """The `fpga_usb` node. docs/reference/instruments/fpga.md describes the board and its protocol."""
 
 import dataclasses
-import itertools
 import math
-from collections.abc import Collection, Mapping
 from typing import Annotated, Any, Literal
 
-import numpy as np
-from numpy.typing import NDArray
 from pydantic import Field
 
 from ...drivers.fpga import firmware, protocol
@@ -15,13 +11,13 @@ from ...drivers.fpga.codec import Command, Decoder, Tally, encode_command
 from ...drivers.fpga.emulator import FpgaEmulator
 from ...drivers.fpga.protocol import Flag, Inputs, Layout, Opcode
 from ...drivers.fpga.report import Abilities, Report, find_report
-from ...drivers.links.device_clock import DeviceClock
 from ...drivers.links.link import Link, LinkError
 from ...drivers.links.usb_link import QUIET_S, UsbLink
 from ...drivers.subject.simulation import Seizure
-from ...runtime import Chunk, DeviceError, Gap, NodeError, Output, Stream, hint
+from ...runtime import DeviceError, LabelSets, NodeError, Output, Stream, hint
 from ..signal.common import Labels
 from .fpga_detector import OnBoardDetector
+from .fpga_reception import Reception
 from .fpga_settings import ANY_GATEWARE, FpgaEmulatorSettings, Gateware
 from .instrument import Instrument, UsbId
 
@@ -29,9 +25,6 @@ LONGEST_DRAIN_S = 2.0
 CONFIRMATION_S = 0.5
 REPORT_S = 1.5
 """Time for the converters to power up, be reset, and let their reference settle."""
-LONGEST_BAD_S = 0.5
-LEADS_EVERY_S = 1.0
-CLOCK_TOLERANCE = 0.005
 
 
 class FpgaUsb(Instrument):
@@ -96,7 +89,7 @@ class FpgaUsb(Instrument):
         synthetic = "" if self.measure == "electrodes" else "simulated"
         return Stream.signal(labels, self.rate).replace(format="float32", synthetic=synthetic)
 
-    def labels_sent(self, heard: Mapping[str, Collection[str] | None]) -> dict[str, list[str]]:
+    def labels_sent(self, heard: LabelSets) -> LabelSets:
         return {"markers": ["seizure", "missed seizure", "doubtful seizure", "pulse", "missed pulse"]}
 
     def _abilities(self) -> Abilities:
@@ -155,12 +148,8 @@ class FpgaUsb(Instrument):
     def prepare(self, link: Link) -> None:
         layout = self._layout()
         self._decoder = Decoder(layout, tally=self.tally)
-        self._clock = DeviceClock(1 / self.rate, CLOCK_TOLERANCE)
-        self._newest: tuple[int, float] | None = None
-        self._ready: list[Output] = []
-        self._sequence, self._has_warned, self._gap_reason = 0, False, ""
-        self._leads_off: list[str] = []
-        self._leads_due = -math.inf
+        self._reception = Reception(self, self._decoder, self._labels() if self.lead_off else [])
+        self._sequence = 0
         self._line_holder, self._line_settings, self._line_held_until = "", [], -math.inf
 
         self.stop_device(link)
@@ -206,7 +195,7 @@ class FpgaUsb(Instrument):
     def start_device(self, link: Link) -> None:
         self._send(link, Opcode.DETECTOR_MAP, self._detector_map())
         self._send(link, Opcode.START, protocol.FIRST_COUNTER)
-        self._clock.start(self.context.now())
+        self._reception.clock.start(self.context.now())
         self._is_streaming = True
 
     def stop_device(self, link: Link) -> None:
@@ -228,63 +217,8 @@ class FpgaUsb(Instrument):
                 self.context.reopen = True  # starting sends the map
 
     def receive(self, data: bytes, arrival: float) -> Output:
-        self._decode(data, arrival)
-        ready, self._ready = self._ready, []
-        return ready
-
-    def _decode(self, data: bytes, arrival: float) -> None:
-        decoder, overflows, bad_status = self._decoder, self.tally.overflows, self.tally.bad_status
-        scans, counts, events = decoder.feed(data)
-        if decoder.went_back:
-            raise LinkError("the board's frame counter went back. Is another program using the board?")
-        if self.tally.bad_status > bad_status:
-            self._tell_of_bad_status()
-        elif self.tally.overflows > overflows:
-            self._gap_reason = "the board's FIFO overflowed"
-        if len(scans):
-            scale = np.float32(decoder.layout.microvolts_per_count)
-            chunk = Chunk(np.multiply(counts, scale, dtype=np.float32), self._clock.stamps(scans, arrival))
-            self._queue(chunk, scans, self._gap_reason or "frames were lost")
-            self._gap_reason = self._gap_reason if decoder.bad_in_a_row else ""
-            if self.lead_off and arrival >= self._leads_due:
-                self._leads_due = arrival + LEADS_EVERY_S
-                self._tell_of_leads()
-        if events:
-            scan, stamp = self._newest or (events[-1][0], arrival)
-            times = [stamp + (at - scan) / decoder.layout.rate for at, _ in events]
-            self._ready.append({"markers": Chunk.events(times, [label for _, label in events])})
-
-    def _tell_of_bad_status(self) -> None:
-        decoder, layout = self._decoder, self._decoder.layout
-        self._gap_reason = "a converter's status word was wrong"
-        message = (
-            f"the status word of converter {decoder.bad_converters[0]} is wrong, so samples are left out. "
-            f"Check that the chain has {layout.converters}, their common clock, and the wires to DAISY_IN"
-        )
-        if decoder.bad_in_a_row * layout.scans_per_frame > LONGEST_BAD_S * layout.rate:
-            raise LinkError(message)
-        if not self._has_warned and (self._newest or not decoder.bad_in_a_row):  # or that error will say it
-            self._has_warned = True
-            self.log("warning", message=message)
-
-    def _tell_of_leads(self) -> None:
-        labels = self._labels()
-        loose = [labels[channel] + side for channel, side in self._decoder.leads_off()]
-        if loose != self._leads_off:
-            self._leads_off = loose
-            self.notice(f"loose electrodes: {', '.join(loose)}" if loose else "no electrode is loose now")
-
-    def _queue(self, chunk: Chunk, scans: NDArray[np.int64], reason: str) -> None:
-        """Cut the chunk where scans are missing."""
-        first, last = int(scans[0]), int(scans[-1])
-        if self._newest and first != self._newest[0] + 1:
-            self._ready.append(Gap(self._newest[1], chunk.times.item(0), reason))
-        cuts = [] if last - first < len(scans) else (np.flatnonzero(np.diff(scans) > 1) + 1).tolist()
-        for start, stop in itertools.pairwise([0, *cuts, len(scans)]):
-            if start:
-                self._ready.append(Gap(chunk.times.item(start - 1), chunk.times.item(start), reason))
-            self._ready.append(chunk[start:stop])
-        self._newest = last, chunk.times.item(-1)
+        self._reception.feed(data, arrival)
+        return self._reception.take()
 
     def status(self) -> dict[str, Any]:
         status = dataclasses.asdict(self.tally)
@@ -292,7 +226,7 @@ class FpgaUsb(Instrument):
             flags = self._decoder.flags
             detector = "training" if Flag.TRAINING in flags else "on" if Flag.WATCHING in flags else "off"
             status |= {"line": "armed" if Flag.ARMED in flags else "disarmed", "detector": detector}
-            status |= {"leads_off": self._leads_off} if self.lead_off else {}
+            status |= {"leads_off": self._reception.leads_off} if self.lead_off else {}
         return status
 
     def hold_line(self, holder: str, deadline: float, settings: list[int]) -> bool:
@@ -333,7 +267,7 @@ class FpgaUsb(Instrument):
             while self._decoder.sequence != self._sequence:
                 if (left_s := give_up_at - self.context.now()) <= 0:
                     raise NodeError(f"the board did not confirm the pulse within {CONFIRMATION_S:g} s")
-                self._decode(link.read(left_s), self.context.now())
+                self._reception.feed(link.read(left_s), self.context.now())
         if Flag.REFUSED in self._decoder.flags:
             raise NodeError("the board refused the pulse: its line is disarmed, refractory or at its limit")
         return sent

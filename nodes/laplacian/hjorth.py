@@ -7,7 +7,7 @@ from pydantic import Field
 
 from ...drivers.files.channels import listed
 from ...runtime import Channel, Chunk, NodeError, Stream
-from ..signal.common import Label, Labels
+from ..signal.common import Label, SomeLabels
 from .discs import DiscLaplacian
 from .neighbours import surrounding
 from .units import LAPLACIAN, shared_unit
@@ -20,9 +20,7 @@ class HjorthLaplacian(DiscLaplacian):
     electrode that is NaN stays NaN; as a neighbour it is passed over, while more than half are left.
     """
 
-    neighbours: Annotated[dict[Label, Annotated[Labels, Field(min_length=1)]], Field(min_length=1)] | None = (
-        None
-    )
+    neighbours: Annotated[dict[Label, SomeLabels], Field(min_length=1)] | None = None
     """The electrodes to give, each with its neighbours, such as {C3: [F3, T7, Cz, P3]}. This needs no
     positions. By default they are found from the positions."""
 

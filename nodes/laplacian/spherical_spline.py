@@ -2,9 +2,8 @@
 
 import numpy as np
 from numpy.polynomial.legendre import legval
-from numpy.typing import NDArray
 
-Array = NDArray[np.float64]
+from ..signal.common import Array
 
 
 def kernel(directions: Array, exponent: int, terms: int) -> Array:

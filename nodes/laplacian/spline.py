@@ -8,8 +8,9 @@ from pydantic import Field
 
 from ...drivers.electrodes.positions import HEAD_RADIUS_CM, in_metres
 from ...runtime import Channel, Chunk, Stream
+from ..signal.common import Array
 from .discs import MIN_ELECTRODES, DiscLaplacian
-from .spherical_spline import Array, kernel, laplacian_matrix
+from .spherical_spline import kernel, laplacian_matrix
 from .units import LAPLACIAN, per_square_cm
 
 # BLAS rounds differently for different numbers of rows. Up to this size, going row by row costs little.

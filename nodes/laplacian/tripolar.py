@@ -9,9 +9,8 @@ from ...drivers.electrodes import rings
 from ...drivers.electrodes.positions import split_label
 from ...drivers.files.channels import listed
 from ...runtime import Channel, Chunk, Node, NodeError, Stream
-from ..signal.common import Label
+from ..signal.common import Array, Label
 from .scalp_channels import is_on_scalp
-from .spherical_spline import Array
 from .units import LAPLACIAN, per_square_cm
 
 NAME_THE_PAIRS = "name them in `pairs`, such as {Cz: [<middle minus disc>, <outer minus disc>]}"

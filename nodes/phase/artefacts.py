@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
+from ..signal.common import MAD_TO_DEVIATION
 from .hindsight import Array
 
 # In robust deviations: of the step from one sample to the next, and of the signal about its local mean.
 JUMP, RETURNED = 10.0, 3.0
 FLAT_SAMPLES = 4
-MAD_TO_DEVIATION = 1.4826
 
 
 class ArtefactWatch:

@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field
 
 from ...runtime import TIME_TOLERANCE_S, Channel, Chunk, Duration, Gap, LabelSets, Node, NodeError, Stream
-from ..signal.common import Label, require_regular
+from ..signal.common import Label, only_column, require_regular
 from .artefacts import ArtefactWatch
 from .forecast import Forecast, span_of
 from .hindsight import PHASE, Array, reach
@@ -84,16 +84,10 @@ class PhaseTrigger(Node):
         """From the middle of a block of samples to the moment that is forecast."""
         return self.ahead + (self._block - 1) / 2 / self.input.rate
 
-    def _column(self) -> int:
-        if self.channel is None and len(self.input.channels) > 1:
-            raise NodeError(f"name one of the input's channels, such as {self.input.labels[0]}", "channel")
-        return 0 if self.channel is None else self.input.indices([self.channel], "channel")[0]
-
     def describe(self) -> dict[str, Stream]:
         require_regular(self.input)
-        (low, high), unit = self.band, self.input.channels[self._column()].unit
-        if not low < high <= self.input.rate / 3:
-            highest = self.input.rate / 3
+        (low, high), unit = self.band, self.input.channels[only_column(self.input, self.channel)].unit
+        if not low < high <= (highest := self.input.rate / 3):
             raise NodeError(
                 f"give [low, high], with low below high, and high at most {highest:.4g} Hz", "band"
             )
@@ -117,7 +111,10 @@ class PhaseTrigger(Node):
         return {"events": [self.label]}
 
     def setup(self) -> None:
-        self.column, self.centre = self._column(), math.sqrt(self.band[0] * self.band[1])
+        self.column, self.centre = (
+            only_column(self.input, self.channel),
+            math.sqrt(self.band[0] * self.band[1]),
+        )
         self.span = span_of(self._rate, self.band)
         memory = math.ceil(max(self.learn, LEARNED_CYCLES / self.centre) * self._rate)
         self.raw, self.bridged, self.guessed = Ring(memory), Ring(memory), Ring(memory)

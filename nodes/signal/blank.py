@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from ...runtime import TIME_TOLERANCE_S, Chunk, Duration, Gap, LabelSets, Node, Stream
-from .common import Labels
+from .common import SomeLabels, timed_events
 
 
 class Blank(Node):
@@ -16,7 +16,7 @@ class Blank(Node):
     inputs = {"signal": "signal", "events": "events"}
     in_order = True
 
-    labels: Annotated[Labels, Field(min_length=1)] | None = ["stim"]
+    labels: SomeLabels | None = ["stim"]
     """The events that begin a blank, or null for all. Add `sham` to treat both conditions alike."""
     length: Annotated[Duration, Field(gt=0)] = 0.1
     """How long it lasts. Allow for the stimulus, the delays of the hardware, and the amplifier's recovery."""
@@ -48,9 +48,8 @@ class Blank(Node):
 
     def process(self, chunk: Chunk) -> Chunk | None:
         if chunk.port == "events":
-            for stamp, label in zip(chunk.times.tolist(), chunk.labels, strict=True):
-                if (self.labels is None or label in self.labels) and math.isfinite(stamp):
-                    self.until, self.blanks = max(self.until, stamp + self.length), self.blanks + 1
+            for stamp, _ in timed_events(chunk, self.labels):
+                self.until, self.blanks = max(self.until, stamp + self.length), self.blanks + 1
             return None
         if not len(chunk):
             return None

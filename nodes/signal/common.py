@@ -1,12 +1,16 @@
-"""Parameter types and input checks that the signal-processing nodes share."""
+"""Types, input checks and ways to read events that the nodes share."""
 
+import math
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Container, Iterable, Iterator, Sequence
 from typing import Annotated, Any
 
+import numpy as np
+from numpy.typing import NDArray
 from pydantic import (
     AfterValidator,
     BeforeValidator,
+    Field,
     ValidationError,
     ValidatorFunctionWrapHandler,
     WithJsonSchema,
@@ -14,7 +18,11 @@ from pydantic import (
 )
 
 from ...drivers.streams.markers import TRIGGER
-from ...runtime import NodeError, Stream
+from ...runtime import Chunk, NodeError, Stream, hint
+
+Array = NDArray[np.float64]
+Mask = NDArray[np.bool_]
+MAD_TO_DEVIATION = 1.4826
 
 
 def as_list(value: Any) -> Any:
@@ -59,6 +67,24 @@ def chosen_columns(stream: Stream, channels: Sequence[str] | None) -> list[int]:
     return [column for column in range(len(stream.channels)) if column not in triggers] or triggers
 
 
+def only_column(stream: Stream, channel: str | None) -> int:
+    if channel is None and len(stream.channels) > 1:
+        raise NodeError(f"name one of the input's channels. {hint('', stream.labels)}", "channel")
+    return 0 if channel is None else stream.indices([channel], "channel")[0]
+
+
+def timed_events(chunk: Chunk, wanted: Container[str] | None = None) -> Iterator[tuple[float, str]]:
+    """The stamp and label of each, unless its stamp is no number."""
+    for stamp, label in zip(chunk.times.tolist(), chunk.labels, strict=True):
+        if math.isfinite(stamp) and (wanted is None or label in wanted):
+            yield stamp, label
+
+
+def only_labels(chunk: Chunk, wanted: Container[str] | None) -> Chunk:
+    rows = [row for row, label in enumerate(chunk.labels) if wanted is None or label in wanted]
+    return Chunk(chunk.data[rows], chunk.times[rows])
+
+
 def _distinct(labels: list[str]) -> list[str]:
     if twice := repeated(labels):
         raise ValueError(f"{', '.join(twice)} is listed more than once. List each once")
@@ -77,3 +103,5 @@ Labels = Annotated[
     AfterValidator(_distinct),
     WithJsonSchema({"type": ["array", "string", "integer"], "items": {"type": ["string", "integer"]}}),
 ]
+SomeLabels = Annotated[Labels, Field(min_length=1)]
+InputChannels = Annotated[Labels, Field(json_schema_extra={"control": {"kind": "input_channels"}})]

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...runtime import TIME_TOLERANCE_S, Chunk, Gap
+from .common import Array
 
-Array = NDArray[np.float64]
 # Stamps that step back by less are jitter. By more, the clock was reset.
 CLOCK_RESET_S = 1.0
 

@@ -8,9 +8,9 @@ import numpy as np
 from pydantic import Field
 
 from ...runtime import Chunk, Duration, LabelSets, Node, NodeError, Stream
-from .common import Label, Labels, require_regular
+from .common import Array, Label, SomeLabels, require_regular
 from .measured import in_unit, measured_columns, with_measured
-from .windows import Array, Trail, check_work, each_window, finite, moving_mean, samples_in
+from .windows import Trail, check_work, each_window, finite, moving_mean, samples_in
 
 USUAL_BASELINE_S = 60.0
 LEAST_SAMPLES = 2
@@ -40,7 +40,7 @@ class Normalize(Node):
     """How much signal to learn from, by default 1 min. With `during`, only this much of the block's end."""
     during: Label | None = None
     """The label that begins the block to learn from."""
-    until: Annotated[Labels, Field(min_length=1)] | None = None
+    until: SomeLabels | None = None
     """The labels that end that block. By default, any other does."""
     running: bool = False
     """Keep it up to date: the baseline is the latest span or, with `during`, the latest such block."""

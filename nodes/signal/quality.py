@@ -8,9 +8,9 @@ from pydantic import Field
 
 from ...drivers.electrodes import rings
 from ...runtime import Channel, Chunk, Duration, Gap, LabelSets, Node, NodeError, Output, Stream
-from .common import Labels
+from .common import Array, InputChannels
 from .measured import measured_columns
-from .windows import Array, SteppedWindow, samples_in
+from .windows import SteppedWindow, samples_in
 
 CLEAN, NOISY = "clean", "noisy"
 GOOD, MISSING = "good", "missing"
@@ -48,7 +48,7 @@ class Quality(Node):
     """A channel that moves no more than this in a quarter of the window is flat. For rings, a thousandth."""
     saturation: Level | None = None
     """The amplifier's limit on either side of zero. Without it, clipping is told by its level tops."""
-    exclude: Annotated[Labels, Field(json_schema_extra={"control": {"kind": "input_channels"}})] = []
+    exclude: InputChannels = []
     """Channels that have no say in `clean` and `noisy`. Trigger channels are not judged at all."""
     tolerate: Annotated[int, Field(ge=0)] = 0
     """How many channels may be bad while the signal counts as clean."""

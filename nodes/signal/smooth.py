@@ -9,8 +9,9 @@ from pydantic import Field
 
 from ...runtime import Chunk, Duration, Gap, Node, Stream
 from .bands import covering, window_of
+from .common import Array
 from .measured import measured_columns, with_measured
-from .windows import Array, Trail, check_work, each_window, finite, moving_mean, samples_in
+from .windows import Trail, check_work, each_window, finite, moving_mean, samples_in
 
 # The window goes into every checkpoint.
 MAX_HELD_VALUES = 2**22

@@ -6,9 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...runtime import NodeError, Stream
-from .common import require_regular
+from .common import Array, require_regular
 
-Array = NDArray[np.float64]
 MAX_WINDOW_VALUES = 2**25
 # What is looked at in one go, where every sample has a window of its own.
 PIECE_VALUES = 2**20

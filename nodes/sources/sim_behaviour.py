@@ -124,10 +124,8 @@ class Behaviour:
     def add_to(self, data: Array, times: Array, subject: SimulatedEeg) -> None:
         if not len(times):
             return
-        sources = [*self._sounding, *filter(None, [self._bursts])]
-        for site, course in [(each.site, each.course(times)) for each in sources] + self._attention.courses(
-            times
-        ):
+        courses = [(each.site, each.course(times)) for each in filter(None, [*self._sounding, self._bursts])]
+        for site, course in courses + self._attention.courses(times):
             data += course[:, None] * subject.field_under(site)
         for onset in self._movements(times[0] - MOVEMENT_S, times[-1]):
             elapsed = np.clip(times - onset, 0, MOVEMENT_S)

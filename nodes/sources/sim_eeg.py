@@ -6,10 +6,9 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
-from ...drivers.electrodes import positions, rings
 from ...drivers.subject import sources
 from ...drivers.subject.head_model import BRAIN_RADIUS_CM, Dipole
-from ...drivers.subject.simulation import ARTEFACT_S, Contact, Seizure, SimulatedEeg
+from ...drivers.subject.simulation import ARTEFACT_S, Seizure, SimulatedEeg
 from ...runtime import (
     TIME_TOLERANCE_S,
     Channel,
@@ -21,17 +20,11 @@ from ...runtime import (
     Playback,
     Stream,
 )
-from ..signal.common import Label, one_complaint, repeated
+from ..signal.common import Label, one_complaint, timed_events
 from .sim_behaviour import Behaviour, BehaviourParameters
+from .sim_montage import MAX_CHANNELS, Montage
 
-MAX_CHANNELS = 4096
 MAX_RATE = 100_000
-CONTACTS = {
-    "discs": (Contact.DISC,),
-    "tripolar": (Contact.MIDDLE_RING, Contact.OUTER_RING),
-    "both": (Contact.DISC, Contact.MIDDLE_RING, Contact.OUTER_RING),
-}
-SUFFIXES = {Contact.DISC: "", Contact.MIDDLE_RING: rings.MIDDLE, Contact.OUTER_RING: rings.OUTER}
 ONSET_LABEL, OFFSET_LABEL = "seizure_onset", "seizure_offset"
 STIM_LABEL, ANSWER_S = "stim", 0.01
 TRIGGER = Channel("trigger", type="Trigger")
@@ -130,12 +123,10 @@ class SimEeg(Playback, BehaviourParameters):
             )
         self._check_sources()
         Behaviour.check(self, self.rate)
-        channels = tuple(
-            Channel(name + SUFFIXES[contact], "microvolts", "EEG", self._stated_position(name, direction))
-            for name, direction in self._sites().items()
-            for contact in self._contacts()
-        )
-        return Stream((*channels, TRIGGER) if self.flash_rate else channels, self.rate)
+        montage = Montage(self.channels, self.electrodes)
+        if self.flash_rate and TRIGGER.label in montage.sites:
+            raise NodeError("`flash_rate` adds the channel 'trigger' by itself. Do not list it", "channels")
+        return Stream((*montage.channels, *[TRIGGER] * bool(self.flash_rate)), self.rate)
 
     def lead(self) -> float:
         return ANSWER_S
@@ -158,9 +149,7 @@ class SimEeg(Playback, BehaviourParameters):
         """The subject stays as it is."""
 
     def process(self, chunk: Chunk) -> None:
-        for stamp, label in zip(chunk.times.tolist(), chunk.labels, strict=True):
-            if not math.isfinite(stamp):
-                continue
+        for stamp, label in timed_events(chunk):
             # On a sample, so that the last bits of the stamp make no difference.
             sample = math.ceil(max(stamp + ANSWER_S - TIME_TOLERANCE_S, self.played) * self.rate)
             nearest = round((stamp + TIME_TOLERANCE_S) * self.rate)
@@ -175,10 +164,8 @@ class SimEeg(Playback, BehaviourParameters):
     def _stop_seizure(self, time: float) -> None:
         for number, seizure in self._seizures(time, time).items():
             if seizure.onset_s <= time < seizure.end_s:
-                self.stopped = {
-                    number - 1: self.stopped.get(number - 1, math.inf),
-                    number: min(time, seizure.stopped_s),
-                }
+                before = self.stopped.get(number - 1, math.inf)
+                self.stopped = {number - 1: before, number: min(time, seizure.stopped_s)}
                 self.subject.forget()
 
     def _seizures(self, start: float, stop: float) -> dict[int, Seizure]:
@@ -187,10 +174,8 @@ class SimEeg(Playback, BehaviourParameters):
             return {}
         numbers, every = range(1), self.seizure_every or 0.0
         if every:
-            numbers = range(
-                max(0, int((start - self.seizure_at) // every) - 1),
-                int((stop - self.seizure_at) // every) + 1,
-            )
+            first, last = (int((time - self.seizure_at) // every) for time in (start, stop))
+            numbers = range(max(0, first - 1), last + 1)
         return {
             number: Seizure(
                 self.seizure_at + number * every, self.seizure_length, self.stopped.get(number, math.inf)
@@ -199,11 +184,11 @@ class SimEeg(Playback, BehaviourParameters):
         }
 
     def open(self) -> None:
-        sites, contacts = self._sites(), self._contacts()
+        montage = Montage(self.channels, self.electrodes)
         self.subject = SimulatedEeg(
-            np.repeat(list(sites.values()), len(contacts), axis=0),
+            np.repeat(list(montage.sites.values()), len(montage.contacts), axis=0),
             self.rate,
-            contacts * len(sites),
+            montage.contacts * len(montage.sites),
             seed=self.seed,
             seizures=lambda start, stop: self._seizures(start, stop).values(),
             line_frequency=self.line_frequency,
@@ -267,8 +252,6 @@ class SimEeg(Playback, BehaviourParameters):
         for param, per_second in {"flash_rate": self.flash_rate, "oddball_rate": self.oddball_rate}.items():
             if per_second and per_second > most:
                 raise NodeError(f"that is too fast for {self.rate:g} Hz. Give {most:g} or less", param)
-        if self.flash_rate and TRIGGER.label in self._names():
-            raise NodeError("`flash_rate` adds the channel 'trigger' by itself. Do not list it", "channels")
         for number, dipole in enumerate(self.dipoles, start=1):
             if (distance := math.hypot(*dipole.position)) > MAX_DIPOLE_DISTANCE_CM:
                 raise NodeError(
@@ -280,43 +263,6 @@ class SimEeg(Playback, BehaviourParameters):
                 raise NodeError(
                     f"dipole {number} is too fast. Give a frequency below {self.rate / 2:g} Hz", "dipoles"
                 )
-
-    def _stated_position(self, name: str, direction: positions.Vectors) -> tuple[float, float, float] | None:
-        """None for a name of the user's own, which a made-up position would pass off as a scalp site."""
-        unknown = isinstance(self.channels, list) and positions.split_label(name)[0] is None
-        return None if unknown else positions.in_metres(direction)
-
-    def _contacts(self) -> tuple[Contact, ...]:
-        return CONTACTS[self.electrodes or ("both" if self.channels is None else "discs")]
-
-    def _sites(self) -> dict[str, positions.Vectors]:
-        """Each electrode's direction. One without a standard name gets a place on an even spiral."""
-        names, standard = self._names(), positions.standard_positions()
-        return {
-            name: standard.get(positions.split_label(name)[0] or "", fallback)
-            for name, fallback in zip(names, positions.spiral(len(names)), strict=True)
-        }
-
-    def _names(self) -> list[str]:
-        each = len(self._contacts())
-        if self.channels is None:
-            return list(positions.TEN_TWENTY)
-        if isinstance(self.channels, list):
-            if twice := repeated(self.channels):
-                raise NodeError(f"{', '.join(twice)} is listed more than once. List each once", "channels")
-            if (total := each * len(self.channels)) > MAX_CHANNELS:
-                raise NodeError(f"that makes {total} channels; the limit is {MAX_CHANNELS}", "channels")
-            return self.channels
-        count, spare = divmod(self.channels, each)
-        if spare:
-            raise NodeError(
-                f"`electrodes: {self.electrodes}` gives {each} channels an electrode, so {self.channels} "
-                f"channels do not fit. Give a multiple of {each}",
-                "channels",
-            )
-        if count > len(positions.standard_positions()):
-            return [f"E{number + 1}" for number in range(count)]
-        return positions.spread_names(count)
 
 
 NODE_TYPES = {"sim_eeg": SimEeg}

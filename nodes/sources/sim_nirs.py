@@ -8,7 +8,7 @@ from pydantic import Field
 
 from ...drivers.nirs import tissue
 from ...runtime import TIME_TOLERANCE_S, Chunk, Duration, Playback, Stream
-from ..signal.common import Labels
+from ..signal.common import Labels, timed_events
 
 ANSWER_S = 0.1
 FLASH = "flash"
@@ -62,9 +62,7 @@ class SimNirs(Playback):
         """The subject stays as it is."""
 
     def process(self, chunk: Chunk) -> None:
-        for stamp, label in zip(chunk.times.tolist(), chunk.labels, strict=True):
-            if not math.isfinite(stamp):
-                continue
+        for stamp, label in timed_events(chunk):
             # On a millisecond, so that the last bits of the stamp make no difference.
             time = round(stamp + TIME_TOLERANCE_S, 3) + ANSWER_S
             working = [span for span in self.spans if span[1] == math.inf]

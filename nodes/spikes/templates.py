@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+from ..signal.common import MAD_TO_DEVIATION, Array
+
 Indices = NDArray[np.intp]
 
 REACH_S = 0.0005
@@ -21,7 +22,6 @@ FEWEST_IN_CLUSTER, FEWEST_IN_UNIT, LEAST_SHARE = 3, 8, 0.03
 LEAST_SEPARATION = 3.2
 # With little noise, the steps of the slide alone would split a unit into shapes that differ by less.
 LEAST_DIFFERENCE = 0.08
-MAD_TO_DEVIATION = 1.4826
 OUTLIER_MISFIT, UNSORTED_MISFIT = 2.5, 5.0
 """Multiples of a cluster's median squared residual."""
 SIZE_SCATTER, SIZE_RANGE = 0.15, (0.5, 1.5)
@@ -32,14 +32,14 @@ SIZE_MEMORY, SIZE_BATCH = 50, 20
 class Match(NamedTuple):
     unit: Indices
     shift: Indices
-    misfits: Floats
+    misfits: Array
     """Of each waveform to each template, at its best shift."""
 
 
 class Templates:
     """The mean shapes of at most `most` units, the largest first. The same waveforms give the same units."""
 
-    def __init__(self, waveforms: Floats, rate: float, most: int) -> None:
+    def __init__(self, waveforms: Array, rate: float, most: int) -> None:
         points = waveforms.shape[1]
         self._steps = int(np.clip(round(FINE_RATE / rate), 1, 8))
         self._reach = self._steps * min(round(REACH_S * rate), points // 3)
@@ -58,7 +58,7 @@ class Templates:
         self._sizes = np.ones(len(self.shapes))
         self._batch: list[tuple[int, float]] = []
 
-    def classify(self, waveforms: Floats) -> Indices:
+    def classify(self, waveforms: Array) -> Indices:
         """Each waveform's unit, or -1 for one that is like none. The templates follow their units' sizes.
 
         A cell's spikes shrink in a burst and as the electrode moves. At a fixed size, the small ones would go
@@ -78,7 +78,7 @@ class Templates:
                 self._sizes, self._batch = self._sizes.clip(*SIZE_RANGE), []
         return np.concatenate(found)
 
-    def _match_sized(self, spikes: Floats) -> tuple[Indices, Floats]:
+    def _match_sized(self, spikes: Array) -> tuple[Indices, Array]:
         """Each spike's unit and size. A size other than the unit's costs what its rarity warrants."""
         views = self.shapes[:, self._windows].reshape(-1, spikes.shape[1])
         expected, energies = self._sizes.repeat(len(self._windows)), (views**2).sum(axis=1)
@@ -90,7 +90,7 @@ class Templates:
         fits = _early_misfit(spikes - sizes[:, None] * views[best]) <= UNSORTED_MISFIT * self._limits[units]
         return np.where(fits, units, -1), sizes
 
-    def _match(self, spikes: Floats) -> Match:
+    def _match(self, spikes: Array) -> Match:
         misfits, shifts = [], []
         for shape in self.shapes:
             views = shape[self._windows]
@@ -100,7 +100,7 @@ class Templates:
         unit = np.argmin(misfits, axis=0)
         return Match(unit, np.array(shifts)[unit, np.arange(len(spikes))], np.array(misfits).T)
 
-    def _cluster(self, spikes: Floats, most: int) -> None:
+    def _cluster(self, spikes: Array, most: int) -> None:
         """Start with too many clusters, and remove one at a time until the rest are distinct."""
         fine = _upsample(spikes, self._steps)
         self._sow(spikes, fine)
@@ -121,7 +121,7 @@ class Templates:
                 return
             self.shapes = np.delete(self.shapes, surplus, axis=0)
 
-    def _sow(self, spikes: Floats, fine: Floats) -> None:
+    def _sow(self, spikes: Array, fine: Array) -> None:
         """Take single spikes as the first templates, preferring those unlike the ones already taken."""
         dice, chosen, misfit = np.random.default_rng(0), [], np.full(len(spikes), np.inf)
         weights = np.ones(len(spikes))
@@ -133,7 +133,7 @@ class Templates:
             weights = np.minimum(misfit / (np.quantile(misfit, 0.93) or 1), 1) ** 2 + 1e-9
         self.shapes = np.array(chosen)
 
-    def _refine(self, spikes: Floats, fine: Floats, rounds: int) -> Match:
+    def _refine(self, spikes: Array, fine: Array, rounds: int) -> Match:
         match, length = self._match(spikes), self.shapes.shape[1]
         for _ in range(rounds):
             shapes, members = [], []
@@ -156,12 +156,12 @@ class Templates:
         return match
 
 
-def _early_misfit(residuals: Floats) -> Floats:
+def _early_misfit(residuals: Array) -> Array:
     """Over the first half, since another unit's spike in the tail does not change whose this is."""
     return (residuals[:, : (residuals.shape[1] + 1) // 2] ** 2).sum(axis=1)
 
 
-def _separation(match: Match, energies: Floats, one: int, other: int) -> float:
+def _separation(match: Match, energies: Array, one: int, other: int) -> float:
     """How far apart two clusters lie on the line between their templates, in robust deviations."""
     preference = match.misfits[:, one] - match.misfits[:, other]
     groups = [preference[match.unit == unit] for unit in (one, other)]
@@ -177,7 +177,7 @@ def _separation(match: Match, energies: Floats, one: int, other: int) -> float:
     return float(distance / max(spread, 1e-6 * distance))
 
 
-def _upsample(spikes: Floats, steps: int) -> Floats:
+def _upsample(spikes: Array, steps: int) -> Array:
     """Lanczos interpolation, which passes through the samples."""
     points = spikes.shape[1]
     lags = np.arange((points - 1) * steps + 1) / steps - np.arange(points)[:, None]

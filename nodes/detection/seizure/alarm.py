@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..cusum_methods import Array
+from ...signal.common import Array
 
 
 class Alarm:

@@ -8,8 +8,7 @@ import numpy as np
 from pydantic import Field
 
 from ....runtime import Channel, Chunk, Duration, Gap, InputFile, LabelSets, Node, NodeError, Stream
-from ...signal.common import Labels, require_regular
-from ..cusum_methods import Array
+from ...signal.common import Array, InputChannels, require_regular
 from .alarm import Alarm
 from .human import SHIPPED_WEIGHTS, Human, read_weights
 from .preset import Preset
@@ -19,7 +18,6 @@ from .windows import Windower
 
 PRESETS: dict[str, type[Preset]] = {"human": Human, "rodent": Rodent}
 LEAST_RATE = 50.0
-BATCH_VALUES = 1 << 16
 # With no channel to watch for this long, the experimenter is told.
 LONGEST_BLIND_S = 30.0
 
@@ -40,7 +38,7 @@ class SeizureDetector(Node):
     """`human` is a trained model for scalp EEG. `rodent` answers a large rhythm in about a second."""
     baseline: Annotated[Duration, Field(ge=5, le=86400)] = 120.0
     """How much seizure-free signal to learn from at the start. Nothing is detected until then."""
-    exclude: Annotated[Labels, Field(json_schema_extra={"control": {"kind": "input_channels"}})] = []
+    exclude: InputChannels = []
     """Channels to ignore, such as [ECG]."""
     threshold: Annotated[float, Field(gt=0)] | None = None
     """The sum that alarms. Higher is later, with fewer false alarms. For `human` it is 6 by default and 20
@@ -90,8 +88,6 @@ class SeizureDetector(Node):
 
     def _start_windows(self) -> None:
         self.windower = Windower(self.sums.preset.framing, self.input.rate, len(self.input.channels))
-        self.waiting: list[Array] = []
-        self.waiting_samples = 0
 
     def on_change(self, names: set[str]) -> None:
         self.ignored = np.array([label in self.exclude for label in self.input.labels])
@@ -103,17 +99,8 @@ class SeizureDetector(Node):
         self.sums.forget()
 
     def process(self, chunk: Chunk) -> Iterator[dict[str, Chunk]]:
-        step = self.windower.step
-        batch = step * max(1, BATCH_VALUES // (step * len(self.ignored)))
-        while (ready := min((self.waiting_samples + len(chunk)) // step * step, batch)) > 0:
-            taken = ready - self.waiting_samples
-            data = np.concatenate([*self.waiting, chunk.data[:taken]])
-            times = chunk.times[step - self.waiting_samples - 1 : taken : step]
-            self.waiting, self.waiting_samples, chunk = [], 0, chunk[taken:]
-            yield self._judge(self.sums.preset.measure(self.windower.push(data)), times)
-        if len(chunk):
-            self.waiting.append(chunk.data.copy())
-            self.waiting_samples += len(chunk)
+        for windows, times in self.windower.feed(chunk.data, chunk.times):
+            yield self._judge(self.sums.preset.measure(windows), times)
 
     def _judge(self, measures: Array, times: Array) -> dict[str, Chunk]:
         statistic, evidence = np.empty(measures.shape[:2]), np.empty((len(times), 1))

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..cusum_methods import Array
+from ...signal.common import Array
 from .measures import line_lengths, rhythm, spectrum, unevenness
 from .preset import Preset
 from .windows import Framing, Windows
@@ -18,8 +18,8 @@ LARGEST_WEIGHTS_BYTES = 1 << 20
 # Nothing above 24 Hz is used, so that one model serves every rate from 50 Hz.
 EDGES_HZ = (1, 3, 5, 7.5, 13, 18, 24)
 BAND_NAMES = [f"power {low}-{high} Hz" for low, high in itertools.pairwise(EDGES_HZ)]
-# The columns of the measures.
-LINE_LENGTH, BANDS, RHYTHM, UNEVENNESS, ALPHA_SHARE = 0, slice(1, 7), 7, 8, 9
+# Columns of the measures.
+LINE_LENGTH, BANDS, RHYTHM, ALPHA_SHARE = 0, slice(1, 7), 7, 9
 FEATURES = ("line length", *BAND_NAMES, "rhythm", "unevenness", "line length now")
 TERMS = (*FEATURES, "bias")
 # Among the bands.

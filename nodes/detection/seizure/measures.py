@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..cusum_methods import Array
+from ...signal.common import Array
 from .windows import Windows
 
 TINY = 1e-100

@@ -5,7 +5,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from ..cusum_methods import Array
+from ...signal.common import Array
 from .windows import Framing, Windows
 
 LEAST_PRESENT = 0.5

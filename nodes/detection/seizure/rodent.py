@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..cusum_methods import Array
+from ...signal.common import Array
 from .measures import line_lengths, rhythm, spectrum
 from .preset import Preset
 from .windows import Framing, Windows

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ...signal.common import Array, Mask
 from ..agreement import Agreement
 from ..background import RECENT_S, Background
-from ..cusum_methods import Array, Mask
 from .preset import Preset
 
 # A second. However strong a brief artefact is, it is not enough.

@@ -8,7 +8,7 @@ import csv
 import json
 import math
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -18,8 +18,8 @@ from ....drivers.files.errors import RecordingError
 from ....drivers.files.formats import open_recording
 from ....drivers.files.recording import Break, Recording
 from ....drivers.files.seizure_labels import is_seizure_end, is_seizure_onset
-from ..cusum_methods import Array
-from .detector import BATCH_VALUES, LEAST_RATE
+from ...signal.common import Array
+from .detector import LEAST_RATE
 from .human import BANDS, FEATURES, TERMS, Human
 from .preset import Preset
 from .sums import Usual
@@ -76,24 +76,17 @@ def measure_recording(recording: Recording, preset: type[Preset]) -> tuple[Array
     """The stamps and measures that the node would have."""
     if recording.rate < LEAST_RATE:
         raise RecordingError(recording.path, f"its rate is {recording.rate:g} Hz, under {LEAST_RATE:g} Hz")
-    if not (pieces := list(_measured_pieces(recording, preset))):
+    pieces, windower = [], None
+    for item in recording.read(0, math.inf):
+        if isinstance(item, Break):
+            windower = None
+            continue
+        windower = windower or Windower(preset.framing, recording.rate, len(recording.channels))
+        pieces += [(times, preset.measure(windows)) for windows, times in windower.feed(*item)]
+    if not pieces:
         raise RecordingError(recording.path, "it is shorter than one window")
     times, measures = zip(*pieces, strict=True)
     return np.concatenate(times), np.concatenate(measures)
-
-
-def _measured_pieces(recording: Recording, preset: type[Preset]) -> Iterator[tuple[Array, Array]]:
-    channels, windower = len(recording.channels), None
-    data, times = np.empty((0, channels)), np.empty(0)
-    for item in recording.read(0, math.inf):
-        if isinstance(item, Break):
-            windower, data, times = None, data[:0], times[:0]
-            continue
-        windower = windower or Windower(preset.framing, recording.rate, channels)
-        data, times, step = np.vstack([data, item.data]), np.append(times, item.times), windower.step
-        while ready := step * min(len(data) // step, max(1, BATCH_VALUES // (step * channels))):
-            yield times[step - 1 : ready : step], preset.measure(windower.push(data[:ready]))
-            data, times = data[ready:], times[ready:]
 
 
 def examples_of(times: Array, measures: Array, seizures: Spans, baseline_s: float) -> Examples:

@@ -1,12 +1,13 @@
 """Cuts a signal into overlapping windows of its slope, with blanks and saturation taken out."""
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ..cusum_methods import Array, Mask
+from ...signal.common import Array, Mask
 
 # Faster signals are thinned to between this rate and twice it, which folds no mains into the pass band.
 WORKING_HZ = 100.0
@@ -15,6 +16,7 @@ FILTER_ORDER = 6
 STILL_S, LEAST_STILL_SAMPLES = 0.04, 3
 # The jump at the end of a blank takes this long to leave the filter.
 SETTLING_S = 0.06
+BATCH_VALUES = 1 << 16
 
 
 class Framing(NamedTuple):
@@ -54,8 +56,24 @@ class Windower:
         # The time before the first sample counts as a blank.
         self.slopes = np.zeros((channels, self.length + self.least_still + self.settling))
         self.moved = np.zeros(self.slopes.shape, dtype=bool)
+        self.waiting: list[Array] = []
+        self.waiting_samples = 0
 
-    def push(self, data: Array) -> Windows:
+    def feed(self, data: Array, times: Array) -> Iterator[tuple[Windows, Array]]:
+        """The windows that these samples complete, in batches, each with the stamp of its last sample."""
+        step = self.step
+        batch = step * max(1, BATCH_VALUES // (step * data.shape[1]))
+        while (ready := min((self.waiting_samples + len(data)) // step * step, batch)) > 0:
+            taken = ready - self.waiting_samples
+            windows = self._push(np.concatenate([*self.waiting, data[:taken]]))
+            stamps = times[step - self.waiting_samples - 1 : taken : step]
+            self.waiting, self.waiting_samples, data, times = [], 0, data[taken:], times[taken:]
+            yield windows, stamps
+        if len(data):
+            self.waiting.append(data.copy())
+            self.waiting_samples += len(data)
+
+    def _push(self, data: Array) -> Windows:
         """The window that ends with each step of `data`, which is (a whole number of steps, channels)."""
         from scipy.signal import sosfilt
 

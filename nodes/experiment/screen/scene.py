@@ -9,10 +9,11 @@ from typing import Annotated, Any
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
 
 from ....runtime import Duration, InputFile, hint
+from ..layout import BACKSPACE, FREE, SPACE, SPELL
 
 KINDS = ("blank", "cross", "flash", "bar", "keyboard")
 COLORS = ("black", "white", "gray", "grey", "red", "green", "blue", "yellow", "orange", "cyan", "magenta")
-BACKSPACES, SPACES = ("<", "backspace"), ("_", " ", "space")
+BACKSPACES, SPACES = (BACKSPACE, "backspace"), (SPACE, " ", "space")
 LINE = re.compile(r"(row|col) ([1-9]\d?)")
 FLASH_S, PATCH_S = 0.1, 0.05
 MOST_TYPED = 500
@@ -90,8 +91,8 @@ class Scene:
         return (self.picture.keyboard and self._type(label)) or picture is not None
 
     def _type(self, label: str) -> bool:
-        if label.startswith("spell "):
-            self.to_copy = label.removeprefix("spell ").replace("?", "")
+        if label.startswith(SPELL):
+            self.to_copy = label.removeprefix(SPELL).replace(FREE, "")
         elif label in BACKSPACES:
             self.typed = self.typed[:-1]
         elif label in SPACES or len(label) == 1:

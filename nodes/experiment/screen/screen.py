@@ -12,16 +12,13 @@ from ....runtime import Chunk, Gap, LabelSets, Node, NodeError
 from ...viewer.disarming import disarm_all
 from ...viewer.display import why_no_window
 from ..layout import MATRIX
-from ..presented import Presented
+from ..presented import LAST_CUES_S, MISSED_AFTER_S, Presented, cues_of
 from .scene import FLASH_S, PATCH_S, Color, Length, Picture, Scene, Shown
 
 if TYPE_CHECKING:
     from .window import Window
 
 POLL_S, BAR_INTERVAL_S = 0.004, 1 / 60
-# A brief picture that is later than this belongs to a moment that has passed.
-MISSED_AFTER_S = 0.5
-LAST_CUES_S = 1.0
 Row = Annotated[str, Field(min_length=1, max_length=20, coerce_numbers_to_str=True)]
 Label = Annotated[str, Field(coerce_numbers_to_str=True)]
 
@@ -128,11 +125,10 @@ class Screen(Node):
         from .drawing import Drawing, load_images
         from .window import displays, find_display, open_window
 
-        display = find_display(None if self.context.sim and len(displays()) == 1 else self.display)
+        shares_display = self.context.sim and len(displays()) == 1
+        display = find_display(None if shares_display else self.display)
         images = load_images(picture.image for picture in self._pictures() if picture.image)
-        is_full = (
-            not (self.context.sim and len(displays()) == 1) if self.fullscreen is None else self.fullscreen
-        )
+        is_full = not shares_display if self.fullscreen is None else self.fullscreen
         self.scene.expire(math.inf)
         self._presented = Presented(self.context.scratch / "shown", self.counts)
         self._window = open_window(
@@ -154,11 +150,7 @@ class Screen(Node):
             stream = self.input_streams["feedback"]
             self._set_level(float(chunk.data[-1, stream.labels.index(self.channel) if self.channel else 0]))
         elif self._window:
-            now = self.context.now()
-            self.waiting += [
-                (stamp if math.isfinite(stamp) else now, label)
-                for stamp, label in zip(chunk.times.tolist(), chunk.labels, strict=True)
-            ]
+            self.waiting += cues_of(chunk, self.context.now())
         else:
             self.cue = chunk.labels[-1]
             return chunk

@@ -4,7 +4,7 @@ import contextlib
 import math
 import re
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Annotated
 
 from pydantic import Field
@@ -12,7 +12,6 @@ from pydantic import Field
 from ....drivers.streams.judge import Judge
 from ....runtime import Device, DeviceError, Duration, Gap, NodeError, Output, Stream
 from ....runtime.contract.awaited import AWAITED, HAS_APPEARED
-from ....runtime.transport.lsl import Found, StreamLost
 from ...signal.common import Labels
 from .connection import Connection
 from .intake import Intake
@@ -103,7 +102,7 @@ class LslInput(Device):
         self._absence: Gap | None = None
         self._has_doubt = False
         self._looked_at = 0.0
-        self._search = Search(self._wanted(), self.context)
+        self._search = Search(self._wanted(), self.context, self.log)
         # Once the shape is known the node can start without its stream, and `begin` looks for it.
         if self.first_seen or self.is_awaited:
             return
@@ -120,7 +119,8 @@ class LslInput(Device):
         if self._connection or not self.first_sender:
             return
         first, search = self.first_sender, self._search
-        if not self._subscribe(lambda: search.most_like(first, self.rivals), 0.0):
+        self._connection = search.subscribe(lambda: search.most_like(first, self.rivals), 0.0, first.uid)
+        if not self._connection:
             raise search.not_back(first, self.rivals)
         self._take_again()
 
@@ -194,46 +194,15 @@ class LslInput(Device):
 
     def _tell_of_silence(self, after_s: float) -> None:
         connection = self._connection
-        is_silent = connection and self._rate and not (connection.has_delivered or connection.has_news)
-        if (
-            connection
-            and is_silent
-            and self.context.now() - connection.subscribed_at > after_s + 5 / self._rate
-        ):
+        if not (connection and self._rate) or connection.has_delivered or connection.has_news:
+            return
+        if self.context.now() - connection.subscribed_at > after_s + 5 / self._rate:
             self._tell("silent", f"{connection.sender} has sent nothing. Start its acquisition")
-
-    def _subscribe(self, choose: Callable[[], Found | None], timeout: float) -> Connection | None:
-        """At first sight, so that nothing is lost while other streams still have the time to answer."""
-        lookout = self._search.lookout
-        try:
-            found = lookout.wait_for(choose, timeout)
-            while found:
-                self._connection = connection = self._connect(found)
-                if self.first_sender and self.first_sender.uid == found.uid:
-                    break
-                lookout.finish_look()
-                if (found := choose()) is None or found.uid == connection.sender.uid:
-                    break
-                connection.close()
-        except DeviceError:
-            lookout.finish_look()
-            choose()  # which may have more to say by now
-            raise
-        return self._connection
-
-    def _connect(self, found: Found) -> Connection:
-        self._search.taken.add(found.uid)
-        try:
-            return Connection(found, lambda offset: self.log("clock_offset", offset=offset))
-        except StreamLost:
-            raise DeviceError(
-                f"the stream '{found.name}' on {found.hostname} was found, but does not answer. "
-                "A firewall there may block its ports"
-            ) from None
 
     def _take_first(self, timeout: float) -> bool:
         began = self._search.lookout.began_at
-        if not (connection := self._subscribe(self._search.only_match, timeout)):
+        self._connection = connection = self._search.subscribe(self._search.only_match, timeout)
+        if not connection:
             return False
         self._take(connection, connection.stream, -math.inf if self.is_awaited else began)
         self.first_seen, self.first_sender = connection.stream, connection.sender
@@ -294,13 +263,11 @@ class LslInput(Device):
         is_in_use = present.has_delivered and present.arrived_at > successor.created_at + OVERLAP_S
         if present.has_ended or (successor.has_news and not is_in_use):
             yield from self._intake.release()
-            is_left_open = not present.has_ended
+            old, is_left_open = present.sender, not present.has_ended
             present.close()
             if is_left_open:
-                left = (
-                    f"{present.sender} has been opened again. Its old stream is silent, and is read no more"
-                )
-                self.rivals[present.sender.uid] = left
+                left = f"{old} has been opened again. Its old stream is silent, and is read no more"
+                self.rivals[old.uid] = left
                 self.log("warning", message=left)
             self._connection, self._successor = successor, None
             self._take_again(is_successor=True, is_left_open=is_left_open)
@@ -325,7 +292,7 @@ class LslInput(Device):
                 self._refuse(other, present)
             elif is_quiet and not self._successor and found.created_at > connection.found.created_at:
                 with contextlib.suppress(DeviceError):
-                    self._successor = self._connect(found)
+                    self._successor = self._search.connect(found)
 
     def _refuse(self, other: Sender, present: Sender) -> None:
         if not self._rate:

@@ -1,22 +1,23 @@
-"""Chooses the one LSL stream that a node asks for."""
+"""Chooses the one LSL stream that a node asks for, and subscribes to it."""
 
-from collections.abc import Container, Mapping, Sequence
+from collections.abc import Callable, Container, Mapping, Sequence
 
 from ....drivers.files.channels import listed
 from ....drivers.streams.markers import is_markers
 from ....runtime import DeviceError
 from ....runtime.contract.context import Context
-from ....runtime.transport.lsl import Found
+from ....runtime.transport.lsl import Found, StreamLost
+from .connection import Connection
 from .lookout import Lookout
 from .sender import Likeness, Sender
 
 
 class Search:
-    def __init__(self, wanted: Mapping[str, str], context: Context) -> None:
+    def __init__(self, wanted: Mapping[str, str], context: Context, log: Callable[..., None]) -> None:
         self.lookout = Lookout(context.network)
         self.taken: set[str] = set()
         """The uids of the outlets that have been subscribed to."""
-        self._wanted, self._context = wanted, context
+        self._wanted, self._context, self._log = wanted, context, log
         self.asked = " and ".join(f"{key} '{value}'" for key, value in wanted.items())
 
     def matches(self) -> list[Found]:
@@ -35,6 +36,42 @@ class Search:
                     "name, type, source_id or hostname. `lslgraph record` records them all"
                 )
         return newest
+
+    def subscribe(
+        self, choose: Callable[[], Found | None], timeout: float, own: str = ""
+    ) -> Connection | None:
+        """At first sight, so that nothing is lost while other streams still have the time to answer.
+
+        The outlet whose uid is `own` needs no second look.
+        """
+        connection = None
+        try:
+            found = self.lookout.wait_for(choose, timeout)
+            while found:
+                connection = self.connect(found)
+                if found.uid == own:
+                    break
+                self.lookout.finish_look()
+                if (found := choose()) is None or found.uid == connection.sender.uid:
+                    break
+                connection.close()
+        except DeviceError:
+            if connection:
+                connection.close()
+            self.lookout.finish_look()
+            choose()  # which may have more to say by now
+            raise
+        return connection
+
+    def connect(self, found: Found) -> Connection:
+        self.taken.add(found.uid)
+        try:
+            return Connection(found, lambda offset: self._log("clock_offset", offset=offset))
+        except StreamLost:
+            raise DeviceError(
+                f"the stream '{found.name}' on {found.hostname} was found, but does not answer. "
+                "A firewall there may block its ports"
+            ) from None
 
     def none_matches(self) -> DeviceError:
         further = ". Only this machine was searched: use `network: lab` to look further"

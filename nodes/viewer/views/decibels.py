@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .recent import Array
+from ...signal.common import Array
 
 DEEPEST_DB = 80
 

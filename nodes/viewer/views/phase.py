@@ -6,9 +6,10 @@ import numpy as np
 
 from ....runtime import Chunk, Stream
 from ...phase.hindsight import PHASE, circular_spread, reach, true_phases
+from ...signal.common import Array
 from .. import theme
 from .plot_view import PlotView, colour
-from .recent import Array, largest, round_up
+from .recent import largest, round_up
 from .units import symbol
 from .view import Settings
 

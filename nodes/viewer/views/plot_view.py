@@ -11,8 +11,9 @@ from PySide6.QtGui import QColor, QPainter, QPaintEvent
 from PySide6.QtWidgets import QVBoxLayout, QWidget
 
 from ....runtime import Chunk, Gap, Stream
+from ...signal.common import Array
 from .. import theme
-from .recent import Array, Recent
+from .recent import Recent
 from .units import symbol
 from .view import Settings, View
 

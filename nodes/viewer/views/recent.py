@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ....runtime import Chunk, Gap
+from ...signal.common import Array
 
-Array = NDArray[np.float64]
 MOST_VALUES, MOST_ROWS, FEWEST_ROWS = 1_000_000, 40_000, 16
 
 

@@ -6,9 +6,9 @@ import numpy as np
 import pyqtgraph as pg
 from PySide6.QtCore import QRectF
 
+from ...signal.common import Array
 from .. import theme
 from .plot_view import Plot
-from .recent import Array
 
 PIXELS = 128
 # MNE's head frame has its origin between the ears, below the centre of the skull.

@@ -7,9 +7,10 @@ import numpy as np
 from PySide6.QtGui import QColor
 
 from ....runtime import Chunk, Stream
+from ...signal.common import Array
 from .. import theme
 from .plot_view import PlotView, colour
-from .recent import Array, Recent, largest, round_up
+from .recent import Recent, largest, round_up
 from .view import Settings
 
 UNIT = re.compile(r"(?:(.+) )?(?:unit([1-4])|unsorted)")

@@ -1,5 +1,6 @@
 """A trained model as JSON, which can run no code when it is loaded."""
 
+import math
 from pathlib import Path
 from typing import Annotated, Any, Self
 
@@ -7,13 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict, Field, PlainSerializer, PlainValidator, ValidationError
 
-from ...runtime import NodeError
+from ...runtime import Channel, Node, NodeError
 
-Array = NDArray[Any]
 MAX_FILE_BYTES = 2**25
 
 
-def _finite_array(value: Any) -> Array:
+def _finite_array(value: Any) -> NDArray[Any]:
     try:
         array = np.array(value, dtype=np.float64)
     except (TypeError, ValueError, OverflowError):
@@ -23,49 +23,59 @@ def _finite_array(value: Any) -> Array:
     return array
 
 
-Numbers = Annotated[Array, PlainValidator(_finite_array), PlainSerializer(lambda array: array.tolist())]
+Numbers = Annotated[
+    NDArray[Any], PlainValidator(_finite_array), PlainSerializer(lambda array: array.tolist())
+]
 
 
 class ModelFile(BaseModel):
-    """`channels` are those that it uses, and `usual_spans` their medians from peak to peak."""
-
     model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
 
     format: str
     channels: list[str] = Field(min_length=1)
     units: list[str]
     rate: float = Field(gt=0)
-    usual_spans: Numbers
 
-    def try_out(self) -> Array:
-        """Its answer to made-up data, which shows whether its arrays fit one another."""
+    def fits_together(self) -> bool:
+        """Whether its arrays fit one another. A ValueError or an IndexError says no as well."""
         raise NotImplementedError
 
     @classmethod
     def read(cls, path: Path, node_type: str) -> Self:
+        problem = "its arrays do not fit one another"
         try:
             with path.open("rb") as file:
                 content = file.read(MAX_FILE_BYTES).removeprefix(b"\xef\xbb\xbf")
             model = cls.model_validate_json(content)
             with np.errstate(all="ignore"):
-                fits = model.usual_spans.shape == (len(model.channels),) == (len(model.units),)
-                if fits and np.isfinite(model.try_out()).all():
+                if len(model.units) == len(model.channels) and model.fits_together():
                     return model
-            problem = "its arrays do not fit one another"
         except OSError as error:
             raise NodeError(f"cannot read {path}: {error.strerror}", "load") from None
         except ValidationError as error:
             first = min(error.errors(), key=lambda each: each["loc"] != ("format",))
             problem = " ".join([*map(str, first["loc"]), first["msg"]])
         except (ValueError, IndexError):
-            problem = "its arrays do not fit one another"
+            pass
         raise NodeError(
             f"{path.name} is not a {node_type}'s model ({problem}). Give the .model.json file of a run",
             "load",
         )
 
-    def write(self, path: Path) -> None:
-        # A crash must not leave half a model.
+    def check_input(self, channels: list[Channel], rate: float) -> None:
+        if not math.isclose(self.rate, rate, rel_tol=1e-3):
+            raise NodeError(f"the model is for {self.rate:g} Hz, not {rate:g} Hz. Resample the input", "load")
+        for channel, unit in zip(channels, self.units, strict=True):
+            if channel.unit != unit:
+                raise NodeError(f"the model has {channel.label} in '{unit}', not '{channel.unit}'", "load")
+
+    def save(self, node: Node) -> None:
+        """To the file that the node claims, by way of a draft, since a crash must not leave half a model."""
+        path = node.context.folder / node.claimed_files()[0]
         draft = path.with_name(path.name + ".part")
-        draft.write_text(self.model_dump_json(), encoding="utf-8")
-        draft.replace(path)
+        try:
+            draft.write_text(self.model_dump_json(), encoding="utf-8")
+            draft.replace(path)
+        except OSError as error:
+            node.notice(f"it goes on, but the model cannot be written to {path}: {error.strerror}")
+        node.context.save()
