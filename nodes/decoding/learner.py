@@ -149,9 +149,8 @@ class Learner(Node):
             while (due := min((task.due for task in self.agenda), default=math.inf)) <= times[-1]:
                 self.now = times.item(np.searchsorted(times, due))
                 # Those of one sample go in the order planned, which the last bits of a stamp cannot change.
-                task = self.agenda.pop(
-                    next(at for at, each in enumerate(self.agenda) if each.due <= self.now)
-                )
+                first = next(at for at, each in enumerate(self.agenda) if each.due <= self.now)
+                task = self.agenda.pop(first)
                 yield getattr(self, task.method)(*task.arguments)
             self.now = times.item(-1)
 

@@ -78,7 +78,7 @@ class Speller(Learner):
         super().setup()
         self.keys, self.lines = "".join(self.matrix), lines_of(self.matrix)
         self.edges = np.arange(BINS + 1) * round(EPOCH_S * self.source.rate) // BINS
-        self.examples: deque[tuple[bool, Array]] = deque()
+        self.examples: deque[tuple[bool, Any]] = deque()
         self.training: Training | None = None
         self.letter: Letter | None = None
         self.waiting: list[Letter] = []

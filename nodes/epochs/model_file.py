@@ -23,9 +23,7 @@ def _finite_array(value: Any) -> NDArray[Any]:
     return array
 
 
-Numbers = Annotated[
-    NDArray[Any], PlainValidator(_finite_array), PlainSerializer(lambda array: array.tolist())
-]
+Numbers = Annotated[NDArray[Any], PlainValidator(_finite_array), PlainSerializer(lambda each: each.tolist())]
 
 
 class ModelFile(BaseModel):

@@ -17,9 +17,8 @@ class Merge(Node):
     def labels_sent(self, heard: LabelSets) -> LabelSets:
         if None in heard.values():
             return {}
-        return {
-            "events": [self.rename.get(label, label) for labels in heard.values() for label in labels or ()]
-        }
+        every = [label for labels in heard.values() for label in labels or ()]
+        return {"events": [self.rename.get(label, label) for label in every]}
 
     def labels_awaited(self) -> LabelSets:
         return {"*": list(self.rename)}

@@ -4,10 +4,10 @@ import random
 from collections.abc import Iterator, Sequence
 from typing import Annotated, NamedTuple, Self
 
-from pydantic import BaseModel, ConfigDict, Field, model_validator
+from pydantic import Field, model_validator
 
 from ...runtime import Duration
-from ..signal.common import Label, SomeLabels, one_complaint
+from ..signal.common import Keys, Label, SomeLabels, one_complaint
 
 MAX_STEPS = 100_000
 MAX_DEPTH = 8
@@ -18,10 +18,8 @@ Length = Annotated[
 ]
 
 
-class Step(BaseModel):
+class Step(Keys):
     """One step or, with `steps`, a group of them."""
-
-    model_config = ConfigDict(extra="forbid", frozen=True, use_attribute_docstrings=True)
 
     label: Annotated[Label, Field(min_length=1)] | None = None
     """The event that marks its beginning. A group's marks each round."""

@@ -6,22 +6,20 @@ import math
 from collections.abc import Iterator
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import Field
 
 from ...drivers.sound.card import Card, SoundError
 from ...drivers.sound.mixer import Voice
 from ...drivers.sound.waveforms import make_sound, read_sound
 from ...runtime import Chunk, DeviceError, Gap, InputFile, LabelSets, Node, NodeError
-from ..signal.common import SomeLabels, only_labels
+from ..signal.common import Keys, SomeLabels, only_labels
 from .presented import LAST_CUES_S, MISSED_AFTER_S, Presented, cues_of
 from .sound_parameters import Frequency, Length, SoundParameters, Volume, Waveform
 
 POLL_S = 0.005
 
 
-class Sound(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True)
-
+class Sound(Keys):
     waveform: Waveform | None = None
     frequency: Frequency | None = None
     duration: Length | None = None

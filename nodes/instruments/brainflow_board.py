@@ -94,12 +94,8 @@ class BrainflowBoard(Device):
 
     def _rate(self) -> float:
         source = self._source()
-        told = (
-            None
-            if self.context.sim
-            else self.rate or self._session_rate or source.rate_set_by(self.configure)
-        )
-        return self._measured_rate or told or source.rows["sampling_rate"]
+        told = self.rate or self._session_rate or source.rate_set_by(self.configure)
+        return self._measured_rate or (not self.context.sim and told) or source.rows["sampling_rate"]
 
     def describe(self) -> Stream:
         if self.context.offline:

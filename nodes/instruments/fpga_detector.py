@@ -3,15 +3,14 @@
 import math
 from typing import Annotated
 
-from pydantic import BaseModel, Field
+from pydantic import Field
 
 from ...drivers.fpga.fixed_fft import POINTS
 from ...drivers.fpga.protocol import BAND_AT, EPOCH_BITS, FRACTION_BITS, Opcode
 from ...runtime import TIME_TOLERANCE_S, Duration, NodeError, hint
 from ..detection.cusum import CLASSIC_SLACK, DEFAULT_BANDS, DEFAULT_THRESHOLD, MIN_BASELINE_EPOCHS
 from ..signal.bands import STANDARD_BANDS
-from ..signal.common import Labels, one_complaint
-from .instrument import STRICT_KEYS
+from ..signal.common import Keys, Labels, one_complaint
 
 Factor = Annotated[float, Field(ge=0, le=255)]
 Slack = Annotated[
@@ -20,9 +19,7 @@ Slack = Annotated[
 ]
 
 
-class OnBoardDetector(BaseModel):
-    model_config = STRICT_KEYS
-
+class OnBoardDetector(Keys):
     baseline: Annotated[Duration, Field(gt=0)] = 300.0
     """How much seizure-free signal to learn from, each time the board starts."""
     bands: Labels = DEFAULT_BANDS["classic"]

@@ -71,9 +71,8 @@ class Reception:
         loose = [self._lead_labels[channel] + side for channel, side in self.decoder.leads_off()]
         if loose != self.leads_off:
             self.leads_off = loose
-            self._node.notice(
-                f"loose electrodes: {', '.join(loose)}" if loose else "no electrode is loose now"
-            )
+            news = f"loose electrodes: {', '.join(loose)}" if loose else "no electrode is loose now"
+            self._node.notice(news)
 
     def _queue(self, chunk: Chunk, scans: NDArray[np.int64], reason: str) -> None:
         """Cut the chunk where scans are missing."""

@@ -2,22 +2,20 @@
 
 from typing import Annotated
 
-from pydantic import BaseModel, Field
+from pydantic import Field
 
 from ...drivers.fpga import converters, protocol
 from ...drivers.fpga.report import Abilities
 from ...runtime import Duration
-from .instrument import STRICT_KEYS, EmulatorSettings
+from ..signal.common import Keys
+from .instrument import EmulatorSettings
 
 ANY_GATEWARE = Abilities.of_build(protocol.MOST_CHANNELS, None, has_detector=True)
+ChannelCount = Annotated[int, Field(ge=8, le=protocol.MOST_CHANNELS, multiple_of=8)]
 
 
-class Gateware(BaseModel):
-    model_config = STRICT_KEYS
-
-    channels: Annotated[int, Field(ge=8, le=protocol.MOST_CHANNELS, multiple_of=8)] = (
-        protocol.MOST_BUILT_CHANNELS
-    )
+class Gateware(Keys):
+    channels: ChannelCount = protocol.MOST_BUILT_CHANNELS
     sclk_mhz: Annotated[float, Field(gt=0, le=converters.FASTEST_SCLK_HZ / 1e6)] = protocol.SCLK_HZ / 1e6
     detector: bool = True
 
@@ -25,9 +23,7 @@ class Gateware(BaseModel):
         return Abilities.of_build(self.channels, self.sclk_mhz * 1e6, self.detector)
 
 
-class Stall(BaseModel):
-    model_config = STRICT_KEYS
-
+class Stall(Keys):
     at: Duration
     duration: Duration = 1.0
 

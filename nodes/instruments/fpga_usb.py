@@ -2,9 +2,7 @@
 
 import dataclasses
 import math
-from typing import Annotated, Any, Literal
-
-from pydantic import Field
+from typing import Any, Literal
 
 from ...drivers.fpga import firmware, protocol
 from ...drivers.fpga.codec import Command, Decoder, Tally, encode_command
@@ -18,7 +16,7 @@ from ...runtime import DeviceError, LabelSets, NodeError, Output, Stream, hint
 from ..signal.common import Labels
 from .fpga_detector import OnBoardDetector
 from .fpga_reception import Reception
-from .fpga_settings import ANY_GATEWARE, FpgaEmulatorSettings, Gateware
+from .fpga_settings import ANY_GATEWARE, ChannelCount, FpgaEmulatorSettings, Gateware
 from .instrument import Instrument, UsbId
 
 LONGEST_DRAIN_S = 2.0
@@ -37,7 +35,7 @@ class FpgaUsb(Instrument):
     adjustable = ("rate", "gain", "lead_off", "detector_channels")
     services = ("hold_line", "fire_line", "release_line")
 
-    channels: Annotated[int, Field(ge=8, le=protocol.MOST_CHANNELS, multiple_of=8)] = 8
+    channels: ChannelCount = 8
     """Eight for each converter, up to what `gateware` allows. A tripolar electrode takes two."""
     rate: Literal[250, 500, 1000, 2000, 4000, 8000, 16000] = 250
     """Samples a second. A change starts the nodes downstream afresh."""
@@ -250,9 +248,8 @@ class FpgaUsb(Instrument):
                 opcodes = Opcode.PULSE_WIDTH, Opcode.REFRACTORY, Opcode.PULSE_LIMIT
                 for opcode, value in zip(opcodes, settings, strict=True):
                     self._send(link, opcode, value)
-            self._send(
-                link, Opcode.HEARTBEAT if is_fresh and Flag.ARMED in self._decoder.flags else Opcode.ARM
-            )
+            stays_armed = is_fresh and Flag.ARMED in self._decoder.flags
+            self._send(link, Opcode.HEARTBEAT if stays_armed else Opcode.ARM)
         self._line_holder, self._line_settings = holder, settings
         self._line_held_until = now + protocol.HEARTBEAT_TIMEOUT_S
         return True

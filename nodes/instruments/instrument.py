@@ -4,28 +4,24 @@ import contextlib
 from collections.abc import Iterator
 from typing import Annotated, ClassVar
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import Field
 
 from ...drivers.links.emulation import Bench, EmulatedLink, Emulator, Fault, FaultKind
 from ...drivers.links.link import Link, LinkError
 from ...runtime import Device, DeviceError, Duration, Output
+from ..signal.common import Keys
 
-STRICT_KEYS = ConfigDict(extra="forbid", allow_inf_nan=False)
 UsbId = Annotated[int, Field(ge=0, le=0xFFFF)]
 
 
-class FaultSettings(BaseModel):
-    model_config = STRICT_KEYS
-
+class FaultSettings(Keys):
     kind: FaultKind
     at: Duration
     duration: Duration = 1.0
 
 
-class EmulatorSettings(BaseModel):
+class EmulatorSettings(Keys):
     """Each instrument extends this with the settings of its own emulator."""
-
-    model_config = STRICT_KEYS
 
     seed: Annotated[int, Field(ge=0)] = 0
     faults: list[FaultSettings] = []

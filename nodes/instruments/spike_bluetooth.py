@@ -204,14 +204,13 @@ class SpikeBluetooth(Instrument):
         return "on"
 
     def status(self) -> Mapping[str, Any]:
+        microvolts = protocol.to_microvolts(self.thresholds, self._count_microvolts)
         return {
             "channel": self.channel,
             "mode": self.mode,
             "sampling": self._is_on,
             "thresholds": list(self.thresholds),
-            "thresholds_microvolts": protocol.to_microvolts(self.thresholds, self._count_microvolts)
-            .round(1)
-            .tolist(),
+            "thresholds_microvolts": microvolts.round(1).tolist(),
             **dataclasses.asdict(self._counters),
         }
 

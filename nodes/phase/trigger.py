@@ -88,9 +88,7 @@ class PhaseTrigger(Node):
         require_regular(self.input)
         (low, high), unit = self.band, self.input.channels[only_column(self.input, self.channel)].unit
         if not low < high <= (highest := self.input.rate / 3):
-            raise NodeError(
-                f"give [low, high], with low below high, and high at most {highest:.4g} Hz", "band"
-            )
+            raise NodeError(f"give [low, high], with low below high, both at most {highest:.4g} Hz", "band")
         if span_of(self._rate, self.band) > LONGEST_SPAN:
             raise NodeError("that is too narrow or too wide for a rhythm. Give one such as [8, 13]", "band")
         shortest, longest = 3 * reach(self.band), MOST_REMEMBERED / self._rate

@@ -9,7 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import (
     AfterValidator,
+    BaseModel,
     BeforeValidator,
+    ConfigDict,
     Field,
     ValidationError,
     ValidatorFunctionWrapHandler,
@@ -23,6 +25,12 @@ from ...runtime import Chunk, NodeError, Stream, hint
 Array = NDArray[np.float64]
 Mask = NDArray[np.bool_]
 MAD_TO_DEVIATION = 1.4826
+
+
+class Keys(BaseModel):
+    """A parameter that is a mapping of fixed keys."""
+
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False, frozen=True, use_attribute_docstrings=True)
 
 
 def as_list(value: Any) -> Any:

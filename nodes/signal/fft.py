@@ -101,15 +101,13 @@ class Fft(Node):
         return range(first, min(stop, self._size() // 2 + 1))
 
     def _check_window(self) -> None:
-        size, count = (
-            samples_in(self.window, self.input, "window", MIN_WINDOW_SAMPLES),
-            len(self.input.channels),
-        )
+        size = samples_in(self.window, self.input, "window", MIN_WINDOW_SAMPLES)
+        values = (size // 2 + 1) * len(self.input.channels)
         if not self._step():
             raise NodeError(f"that is less than a sample. Give at least {1 / self.input.rate:g} s", "step")
-        if self.bands is None and (size // 2 + 1) * count > MAX_CHANNELS:
+        if self.bands is None and values > MAX_CHANNELS:
             raise NodeError(
-                f"every bin makes {(size // 2 + 1) * count} channels; the limit is {MAX_CHANNELS}. "
+                f"every bin makes {values} channels; the limit is {MAX_CHANNELS}. "
                 "Name some bands, or shorten the window",
                 "bands",
             )

@@ -107,22 +107,17 @@ class Formula:
         plain = QUOTED.sub(lambda quoted: "_" * len(quoted[0]), self._text)
         plain = re.sub(r"\w", lambda letter: letter[0] if letter[0].isascii() else "_", plain)
         if stray := re.search(r"[`#\\]|[^ -~]", plain):
-            unclosed = stray[0] == "`"
-            raise self._error(
-                stray.start(),
-                "this backtick is not closed" if unclosed else f"{stray[0]!r} means nothing here",
-            )
+            found = "this backtick is not closed" if stray[0] == "`" else f"{stray[0]!r} means nothing here"
+            raise self._error(stray.start(), found)
         try:
             with warnings.catch_warnings(action="ignore"):
                 return ast.parse(plain, mode="eval").body
         except SyntaxError as error:
             at = (error.offset or len(plain) + 1) - 1
-            found = (
-                error.msg if re.search("closed|match|nested", error.msg) else "this is not a whole formula"
-            )
-            raise self._error(
-                at, f"{found}. {self._quoting() or 'Look for a missing number, operator or bracket'}"
-            ) from None
+            is_plain = re.search("closed|match|nested", error.msg)
+            found = error.msg if is_plain else "this is not a whole formula"
+            advice = self._quoting() or "Look for a missing number, operator or bracket"
+            raise self._error(at, f"{found}. {advice}") from None
         except (RecursionError, MemoryError):
             raise self._too_deep(0) from None
 
@@ -152,17 +147,11 @@ class Formula:
             case ast.IfExp():
                 apply("where", node.test, node.body, node.orelse)
             case ast.Compare():
-                if any(
-                    isinstance(inner, ast.Compare)
-                    for middle in node.comparators[:-1]
-                    for inner in ast.walk(middle)
-                ):
-                    raise self._error(
-                        node.col_offset, "a range cannot hold a comparison. Join them with `and`"
-                    )
-                for test, left, right in zip(
-                    node.ops, [node.left, *node.comparators], node.comparators, strict=False
-                ):
+                inner = (part for middle in node.comparators[:-1] for part in ast.walk(middle))
+                if any(isinstance(part, ast.Compare) for part in inner):
+                    raise self._error(node.col_offset, "a range cannot hold a comparison. Use `and`")
+                lefts = [node.left, *node.comparators[:-1]]
+                for test, left, right in zip(node.ops, lefts, node.comparators, strict=True):
                     apply(test, left, right)
                 self._steps.append((ast.And, len(node.ops)))
             case ast.Call(func=ast.Name(), keywords=[]):

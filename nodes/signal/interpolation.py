@@ -51,13 +51,10 @@ class Interpolator:
         wanted, self._count = np.arange(self._count, end) / self._rate, end
         after = np.clip(np.searchsorted(offsets, wanted - TIME_TOLERANCE_S), 1, len(times) - 1)
         is_on = offsets[after] - wanted < TIME_TOLERANCE_S
-        share = ((wanted - offsets[after - 1]) / np.where(is_on, 1, offsets[after] - offsets[after - 1]))[
-            :, None
-        ]
+        share = (wanted - offsets[after - 1]) / np.where(is_on, 1, offsets[after] - offsets[after - 1])
         with np.errstate(invalid="ignore"):
-            values = np.where(
-                is_on[:, None], data[after], (1 - share) * data[after - 1] + share * data[after]
-            )
+            between = (1 - share[:, None]) * data[after - 1] + share[:, None] * data[after]
+        values = np.where(is_on[:, None], data[after], between)
         if self._triggers:
             values[:, self._triggers] = self._highest_codes(data[:, self._triggers], after - ~is_on)
         return Chunk(values, self._origin + wanted)

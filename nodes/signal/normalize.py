@@ -10,12 +10,10 @@ from pydantic import Field
 from ...runtime import Chunk, Duration, LabelSets, Node, NodeError, Stream
 from .common import Array, Label, SomeLabels, require_regular
 from .measured import in_unit, measured_columns, with_measured
-from .windows import Trail, check_work, each_window, finite, moving_mean, samples_in
+from .windows import MAX_HELD_VALUES, Trail, check_work, each_window, finite, moving_mean, samples_in
 
 USUAL_BASELINE_S = 60.0
 LEAST_SAMPLES = 2
-# The baseline goes into every checkpoint.
-MAX_HELD_VALUES = 2**22
 UNITS = {"zscore": "deviations", "ratio": "", "percentile": "percent"}
 # A deviation below this share of the values is rounding, and the channel is flat.
 ROUNDING = 1e-7
@@ -124,9 +122,7 @@ class Normalize(Node):
         if not baseline.is_usable.any():
             self.notice("every channel was flat or NaN in the baseline, so nothing was learned from it")
             return False
-        if dead := [
-            self._signal.labels[at] for at, ok in zip(self.columns, baseline.is_usable, strict=True) if not ok
-        ]:
+        if dead := [self._signal.labels[self.columns[at]] for at in np.flatnonzero(~baseline.is_usable)]:
             self.notice(f"{', '.join(dead)}: flat or NaN in the baseline, and so NaN from here on")
         self.known = baseline
         self.log("baseline_learned", time=stamp, samples=len(values))

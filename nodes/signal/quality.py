@@ -125,11 +125,11 @@ class Quality(Node):
             if self.saturation:
                 is_clipped = np.abs(values) >= self.saturation
             else:
-                is_extreme = (values == values.max(1, keepdims=True)) | (
-                    values == values.min(1, keepdims=True)
-                )
+                top, bottom = values.max(1, keepdims=True), values.min(1, keepdims=True)
                 is_level = (values[:, 2:] == values[:, 1:-1]) & (values[:, 2:] == values[:, :-2])
-                is_clipped = is_extreme[:, 2:] & is_level & (flatness < 1)[:, None]
+                is_clipped = (
+                    ((values == top) | (values == bottom))[:, 2:] & is_level & (flatness < 1)[:, None]
+                )
             centred = values - values.mean(axis=1, keepdims=True)
             centred -= np.outer(centred @ self.slope, self.slope)
             mains = np.abs(centred @ self.hums).max(axis=1, initial=0)
@@ -145,10 +145,8 @@ class Quality(Node):
             "artefact": artefact > self.artefact,
         }
         self.words = np.select(list(faults.values()), list(faults), GOOD).tolist()
-        bad = sum(
-            word != GOOD and name not in self.exclude
-            for name, word in zip(self.names, self.words, strict=True)
-        )
+        faulty = [self.names[at] for at, word in enumerate(self.words) if word != GOOD]
+        bad = sum(name not in self.exclude for name in faulty)
         return CLEAN if bad <= self.tolerate else NOISY
 
     def status(self) -> Mapping[str, Any]:

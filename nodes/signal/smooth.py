@@ -11,10 +11,7 @@ from ...runtime import Chunk, Duration, Gap, Node, Stream
 from .bands import covering, window_of
 from .common import Array
 from .measured import measured_columns, with_measured
-from .windows import Trail, check_work, each_window, finite, moving_mean, samples_in
-
-# The window goes into every checkpoint.
-MAX_HELD_VALUES = 2**22
+from .windows import MAX_HELD_VALUES, Trail, check_work, each_window, finite, moving_mean, samples_in
 
 
 class Smooth(Node):
@@ -68,11 +65,9 @@ class Smooth(Node):
         joined = self.trail.extend(values)
         if self.method == "median":
             return np.concatenate([_median(windows) for windows in each_window(joined, self.size)])
-        return (
-            moving_mean(joined, self.size)
-            if self.method == "mean"
-            else moving_mean(joined**2, self.size) ** 0.5
-        )
+        if self.method == "rms":
+            return moving_mean(joined**2, self.size) ** 0.5
+        return moving_mean(joined, self.size)
 
     def _exponential(self, values: Array) -> Array:
         from scipy.signal import lfilter

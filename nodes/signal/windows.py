@@ -9,6 +9,8 @@ from ...runtime import NodeError, Stream
 from .common import Array, require_regular
 
 MAX_WINDOW_VALUES = 2**25
+# Of a window that goes into every checkpoint.
+MAX_HELD_VALUES = 2**22
 # What is looked at in one go, where every sample has a window of its own.
 PIECE_VALUES = 2**20
 

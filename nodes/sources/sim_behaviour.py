@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import Annotated
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import Field
 
 from ...drivers.electrodes.positions import standard_positions
 from ...drivers.subject.attention import MATRIX, Attention
@@ -13,7 +13,7 @@ from ...drivers.subject.head_model import Array
 from ...drivers.subject.rhythms import Bursts, Rhythm, motor_rhythms
 from ...drivers.subject.simulation import SimulatedEeg
 from ...runtime import Duration, NodeError, hint
-from ..signal.common import Label
+from ..signal.common import Keys, Label
 
 Microvolts = Annotated[float, Field(ge=0, le=1e6)]
 USUAL_MU_UV = 25.0
@@ -23,10 +23,8 @@ BURST_LABELS = ("burst_onset", "burst_offset")
 MOVEMENT_LABEL, MOVEMENT_S, MOVEMENT_UV, MOVEMENT_HZ = "movement", 1.0, 600.0, 2.0
 
 
-class PlacedRhythm(BaseModel):
+class PlacedRhythm(Keys):
     """A rhythm under an electrode."""
-
-    model_config = ConfigDict(extra="forbid", allow_inf_nan=False, frozen=True, use_attribute_docstrings=True)
 
     at: str
     """The electrode, such as Cz."""
@@ -73,19 +71,10 @@ class Behaviour:
         self._rhythms = [
             *(rhythm for rhythm in motor_rhythms(mu, gain, seed) if rhythm.frequency < rate / 2),
             Rhythm(SLOW_SITE, SLOW_HZ, params.slow_waves, (seed, 7)),
-            *(
-                Rhythm(
-                    each.at,
-                    each.frequency,
-                    each.amplitude,
-                    (seed, 8, number),
-                    each.period,
-                    each.cues,
-                    is_steady=each.steady,
-                )
-                for number, each in enumerate(params.rhythms)
-            ),
         ]
+        for number, each in enumerate(params.rhythms):
+            shape = each.at, each.frequency, each.amplitude, (seed, 8, number), each.period, each.cues
+            self._rhythms.append(Rhythm(*shape, is_steady=each.steady))
         self._sounding = [rhythm for rhythm in self._rhythms if rhythm.amplitude and rhythm.gain]
 
     @staticmethod

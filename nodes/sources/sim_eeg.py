@@ -4,7 +4,7 @@ import math
 from typing import Annotated, Literal
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import Field
 
 from ...drivers.subject import sources
 from ...drivers.subject.head_model import BRAIN_RADIUS_CM, Dipole
@@ -20,7 +20,7 @@ from ...runtime import (
     Playback,
     Stream,
 )
-from ..signal.common import Label, one_complaint, timed_events
+from ..signal.common import Keys, Label, one_complaint, timed_events
 from .sim_behaviour import Behaviour, BehaviourParameters
 from .sim_montage import MAX_CHANNELS, Montage
 
@@ -42,10 +42,8 @@ StimulusRate = Annotated[float, Field(ge=0.001, le=25)]
 Moment = Annotated[float, Field(ge=-1e9, le=1e9)]
 
 
-class PlacedDipole(BaseModel):
+class PlacedDipole(Keys):
     """A current dipole whose moment follows a cosine."""
-
-    model_config = ConfigDict(extra="forbid", allow_inf_nan=False, frozen=True, use_attribute_docstrings=True)
 
     position: tuple[float, float, float]
     """In centimetres from the head's centre: to the right, to the nose, and up."""
@@ -115,9 +113,7 @@ class SimEeg(Playback, BehaviourParameters):
             self.notice(
                 f"the signal ends at {self.duration:g} s, before its seizure at {self.seizure_at:g} s"
             )
-        if self.seizure_every is not None and (
-            self.seizure_at is None or self.seizure_every <= self.seizure_length
-        ):
+        if self.seizure_every and (self.seizure_at is None or self.seizure_every <= self.seizure_length):
             raise NodeError(
                 "give `seizure_at` too, and make this longer than `seizure_length`", "seizure_every"
             )
@@ -204,15 +200,13 @@ class SimEeg(Playback, BehaviourParameters):
     def generate(self, start: float, stop: float) -> Output:
         stop = stop if self.duration is None else min(stop, self.duration)
         span = self.sample_range(start, stop, self.rate)
-        times = np.arange(span.start, span.stop) / self.rate
+        times = (numbers := np.arange(span.start, span.stop)) / self.rate
         data = self.subject.samples(span.start, span.stop)
         self.behaviour.add_to(data, times, self.subject)
         self.played = stop
         self.artefacts = [first for first in self.artefacts if span.start - first < ARTEFACT_S * self.rate]
         for first in self.artefacts:
-            data += self.artefact * self.subject.artefact(
-                (np.arange(span.start, span.stop) - first) / self.rate
-            )
+            data += self.artefact * self.subject.artefact((numbers - first) / self.rate)
         if self.flash_rate:
             trigger = sources.Stimuli(self.flash_rate, self.rate).pulses(span.start, span.stop)
             data = np.column_stack([data, trigger])

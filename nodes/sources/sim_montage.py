@@ -26,9 +26,8 @@ class Montage:
             self.sites[name] = standard.get(site or "", fallback)
             # A made-up position would pass a name of the user's own off as a scalp site.
             place = None if isinstance(channels, list) and not site else positions.in_metres(self.sites[name])
-            self.channels += [
-                Channel(name + SUFFIXES[each], "microvolts", "EEG", place) for each in self.contacts
-            ]
+            for contact in self.contacts:
+                self.channels.append(Channel(name + SUFFIXES[contact], "microvolts", "EEG", place))
 
 
 def _names(channels: int | list[str] | None, electrodes: str | None, each: int) -> list[str]:

@@ -2,6 +2,7 @@
 
 import contextlib
 import dataclasses
+import itertools
 import math
 from typing import Annotated, Any
 
@@ -163,9 +164,7 @@ class Stimulator(Actuator, SerialParameters, SoundParameters):
 
     def process(self, chunk: Chunk) -> dict[str, Chunk]:
         rules, now = self._rules(), self.context.now()
-        for index, (stamp, label) in enumerate(
-            zip(chunk.times.tolist(), chunk.labels, strict=True), chunk.index
-        ):
+        for index, stamp, label in zip(itertools.count(chunk.index), chunk.times.tolist(), chunk.labels):
             if label in self.labels:
                 event = Waiting(chunk.port, index, stamp, due_time(rules, stamp))
                 if not math.isfinite(stamp) or is_too_far_ahead(rules, stamp, now):

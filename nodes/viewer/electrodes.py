@@ -9,6 +9,7 @@ from PySide6.QtGui import QColor, QPainter, QPaintEvent, QResizeEvent
 from PySide6.QtWidgets import QSizePolicy, QWidget
 
 from ...drivers.electrodes import rings
+from ...drivers.files.channels import standard_unit
 from ...runtime import Chunk, Gap, NodeError, Stream
 from ...runtime.contract.context import Context
 from ...runtime.contract.runner import Runner
@@ -43,19 +44,18 @@ class JudgedTap:
         if (runner := self._runner) and self.stream:
             ports = {port for item in items for port, _ in runner.feed("input", item)}
             if "signal" in ports:
-                in_range = {each.label for each in self.stream.channels if _is_in_microvolts(each.unit)}
-                words = runner.node.status()["channels"]
+                words, in_range = runner.node.status()["channels"], _in_microvolts(self.stream)
                 self.words = {label: word for label, word in words.items() if label in in_range}
         return items
 
 
-def _is_in_microvolts(unit: str) -> bool:
-    """The default limits hold for nothing else."""
-    return unit.lower() in ("microvolts", "microvolt", "uv", "µv", "μv")
+def _in_microvolts(stream: Stream) -> set[str]:
+    """The default limits hold for no other channels."""
+    return {each.label for each in stream.channels if standard_unit(each.unit) == ("microvolts", 1)}
 
 
 def _judge_of(stream: Stream) -> Runner | None:
-    is_eeg = stream.type.upper() == "EEG" and any(_is_in_microvolts(each.unit) for each in stream.channels)
+    is_eeg = stream.type.upper() == "EEG" and _in_microvolts(stream)
     if not is_eeg or stream.is_events or not 0 < stream.rate * len(stream.channels) <= MOST_VALUES_PER_SECOND:
         return None
     runner = Runner(Quality(step=JUDGE_EVERY_S), Context(), {"input": stream})

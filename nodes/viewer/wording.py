@@ -88,9 +88,8 @@ def _known(event: Mapping[str, Any]) -> str:
         case {"event": "disarmed"}:
             return f"DISARMED: {event['message']}. To go on: lslgraph send {event['node']} arm"
         case {"event": "send", "command": command, "arguments": arguments, "reply": reply}:
-            return f"was sent '{' '.join([command, *arguments])}'" + (
-                f", and answered: {reply}" if reply else ""
-            )
+            answer = f", and answered: {reply}" if reply else ""
+            return f"was sent '{' '.join([command, *arguments])}'{answer}"
         case {"event": "set", "value": float() as value}:
             return f"{event['param']} is set to {value}"
     fields = {

@@ -9,13 +9,8 @@ import yaml
 
 from lslgraph.cli.report_phase import phase_section
 from lslgraph.runtime.graph.finding import shipped_graphs
-from support.live import assert_same_streams, labels, load_recording, lslgraph, read_events
-
-
-def rehearse(name, out, *arguments):
-    result = lslgraph("run", name, "--sim", "--offline", "--out", out, *arguments)
-    assert result.returncode == 0, result.stderr
-    return load_recording(out)
+from support.live import assert_same_streams, labels, load_recording, read_events
+from support.rehearsal import rehearse
 
 
 def reported(out, recordings=("recording.xdf",)):

@@ -3,7 +3,8 @@ import pytest
 
 from lslgraph.runtime.graph.finding import shipped_graphs
 from lslgraph.runtime.graph.planner import plan_graph
-from support.live import load_recording, lslgraph, read_events
+from support.live import load_recording, read_events
+from support.rehearsal import rehearse
 
 
 @pytest.mark.parametrize("name", shipped_graphs())
@@ -24,12 +25,7 @@ def _has_sent(status, source):
 
 def test_emulators_run_offline_with_their_faults(tmp_path):
     fault = "eeg.emulator.faults=[{kind: unplug, at: 20, duration: 3}]"
-    result = lslgraph(
-        "run", "multimodal", "--sim", "--offline", "--duration", 40, "--set", fault, cwd=tmp_path
-    )
-    assert result.returncode == 0, result.stderr
-    (folder,) = (tmp_path / "runs").iterdir()
-    streams = load_recording(folder)
+    streams = rehearse("multimodal", folder := tmp_path / "run", "--duration", 40, "--set", fault)
     for name in ("eeg", "nirs", "spikes"):
         assert np.ptp(streams[name]["time_stamps"]) == pytest.approx(40, abs=1.5)
     (gap,) = read_events(folder, "gap")

@@ -6,9 +6,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Annotated, Any
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field
 
 from ....runtime import Duration, InputFile, hint
+from ...signal.common import Keys
 from ..layout import BACKSPACE, FREE, SPACE, SPELL
 
 KINDS = ("blank", "cross", "flash", "bar", "keyboard")
@@ -29,10 +30,10 @@ Color = Annotated[str, AfterValidator(_color)]
 Length = Annotated[Duration, Field(gt=0, le=3600)]
 
 
-class Picture(BaseModel):
+class Picture(Keys):
     """Its parts may be combined."""
 
-    model_config = ConfigDict(extra="forbid", frozen=True, coerce_numbers_to_str=True)
+    model_config = ConfigDict(coerce_numbers_to_str=True)
 
     text: Annotated[str, Field(max_length=2000)] = ""
     image: InputFile | None = None

@@ -137,9 +137,7 @@ class Screen(Node):
             display,
             is_full,
         )
-        self._window.on_escape = lambda: disarm_all(
-            self.context.folder, lambda message: self.log("warning", message=message)
-        )
+        self._window.on_escape = lambda: disarm_all(self.context.folder, self.log)
         if not self._window.frame_s:
             self.notice("the display's refresh cannot be waited for, so stamps may be a frame or more early")
 
@@ -206,9 +204,7 @@ class Screen(Node):
         scene.expire(now)
         cues, length, is_new = self._take_cues(now)
         # A frame for the bar alone must not take the refresh that a cue needs.
-        has_room = (
-            self._drawn_at + BAR_INTERVAL_S - window.frame_s <= now < self._next_change() - window.frame_s
-        )
+        has_room = self._drawn_at + BAR_INTERVAL_S <= now + window.frame_s < self._next_change()
         if is_new:
             scene.patch_until = now
         if is_new or has_expired or window.is_stale or (self._has_new_level and has_room):

@@ -132,9 +132,8 @@ class SyncedWindow(Window):
         """Whether frames really leave at the display's rate. Drivers and remote desktops may not wait."""
         if not (self.isExposed() and self.gl.makeCurrent(self)):
             return False
-        if any(
-            name in str(self.gl.functions().glGetString(GL_RENDERER)).lower() for name in SOFTWARE_RENDERERS
-        ):
+        renderer = str(self.gl.functions().glGetString(GL_RENDERER)).lower()
+        if any(name in renderer for name in SOFTWARE_RENDERERS):
             return False
         times = [self.draw() for _ in range(TRIAL_FRAMES)]
         self.frame_s = statistics.median(later - earlier for earlier, later in itertools.pairwise(times))

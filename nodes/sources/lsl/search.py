@@ -37,16 +37,14 @@ class Search:
                 )
         return newest
 
-    def subscribe(
-        self, choose: Callable[[], Found | None], timeout: float, own: str = ""
-    ) -> Connection | None:
+    def subscribe(self, choose: Callable[[], Found | None], wait: float, own: str = "") -> Connection | None:
         """At first sight, so that nothing is lost while other streams still have the time to answer.
 
         The outlet whose uid is `own` needs no second look.
         """
         connection = None
         try:
-            found = self.lookout.wait_for(choose, timeout)
+            found = self.lookout.wait_for(choose, wait)
             while found:
                 connection = self.connect(found)
                 if found.uid == own:
@@ -103,13 +101,9 @@ class Search:
 
     def _seen(self) -> list[Found]:
         """Without the outputs of this graph, in this run or in another copy."""
-        return [
-            found
-            for found in self.lookout.seen()
-            if not (
-                found.source_id.startswith("lslgraph:") and found.name.startswith(f"{self._context.graph}.")
-            )
-        ]
+        ours, seen = f"{self._context.graph}.", self.lookout.seen()
+        own = {found.uid for found in seen if found.source_id.startswith("lslgraph:")}
+        return [found for found in seen if not (found.uid in own and found.name.startswith(ours))]
 
 
 def _listed(streams: Sequence[Found]) -> str:

@@ -25,12 +25,6 @@ def opened(folder, stream=PULSES, sim=False, state=None, **params):
         yield runner
 
 
-@pytest.fixture
-def card(tmp_path, monkeypatch):
-    plug_in_card(monkeypatch, tmp_path / "card")
-    return tmp_path / "card"
-
-
 def between(card, start, length):
     wait_for(lambda: heard(card)[0][-1] > start + length, "the card to play on")
     times, samples = heard(card)

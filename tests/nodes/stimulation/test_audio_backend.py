@@ -12,12 +12,6 @@ from support.live import wait_for
 from support.subject import CARD_RATE, heard, onsets, plug_in_card
 
 
-@pytest.fixture
-def card(tmp_path, monkeypatch):
-    plug_in_card(monkeypatch, tmp_path / "card")
-    return tmp_path / "card"
-
-
 @contextlib.contextmanager
 def opened(folder, sim=False, **params):
     node = Stimulator(**{"backend": "audio", "max_ahead": 2, "lease": 60} | params)

@@ -137,7 +137,7 @@ def test_only_a_run_without_trouble_is_called_clean(tmp_path, start, shift):
     assert ("<td>clean</td>" in page) == ("Unix time" not in page) == (not shift), run.output
     assert ("`restamp: true`" in run.output) == bool(shift)
     mended = XdfRecording(run.out / "recording.xdf", stream="eeg", restamp=True)
-    ((time, label),) = [event for event in mended.annotations(0, mended.duration)]
+    ((time, label),) = mended.annotations(0, mended.duration)
     assert (label, time + mended.origin) == ("tone", pytest.approx(onset, abs=1e-3))
     first = load_recording(run.out)["eeg"]["time_stamps"][0] - shift
     assert mended.origin == pytest.approx(first, abs=0.3)
