@@ -64,9 +64,9 @@ class InputPort:
         many = min(self._most, self.journal.capacity) // 16
         return self.backlog > many or self.position.gaps < self.journal.gap_count
 
-    @property
     def has_item(self) -> bool:
-        return bool(self.backlog > 0 or self.journal.state or self.position.gaps < self.journal.gap_count)
+        counters, position = self.journal.counters, self.position
+        return counters[HEAD] > position.index or counters[STATE] > 0 or position.gaps < counters[GAP_COUNT]
 
     def next(self, timeout: float, most: int = sys.maxsize) -> Item | None:
         """The next item, after which `position` stands. None may come before the timeout is up."""
@@ -97,11 +97,12 @@ class InputPort:
         """Like `next`, without waiting and without asking LSL."""
         journal, position = self.journal, self.position
         # In this order: the writer closes after its last sample, and notes a gap before the next one.
-        state = journal.state
+        counters = journal.counters
+        state = counters[STATE]
         fence()
-        limit = journal.head
+        limit = counters[HEAD]
         fence()
-        if position.gaps < journal.gap_count:
+        if position.gaps < counters[GAP_COUNT]:
             noted = journal.gap(position.gaps)
             if noted is None:
                 return self._skip_lost()
@@ -141,7 +142,7 @@ class InputPort:
             chunk = self.journal.read(index, stop)
             if chunk is None:
                 return self._skip_lost()
-        self.position.index += len(chunk)
+        self.position.index += len(chunk.times)
         return chunk
 
     def _skip_lost(self) -> Loss:
