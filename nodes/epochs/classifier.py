@@ -181,7 +181,7 @@ class Classifier(EpochNode):
         )
         if dead := [channel.label for channel, is_used in zip(channels, used, strict=True) if not is_used]:
             self.notice(f"the model does not use channels that were mostly flat or NaN: {', '.join(dead)}")
-        self.model.save(self)
+        self.model.save(self, indent=1)
         return None
 
     def _shortage(self, targets: int, others: int, kind: str) -> str:

@@ -67,12 +67,12 @@ class ModelFile(BaseModel):
             if channel.unit != unit:
                 raise NodeError(f"the model has {channel.label} in '{unit}', not '{channel.unit}'", "load")
 
-    def save(self, node: Node) -> None:
+    def save(self, node: Node, indent: int | None = None) -> None:
         """To the file that the node claims, by way of a draft, since a crash must not leave half a model."""
         path = node.context.folder / node.claimed_files()[0]
         draft = path.with_name(path.name + ".part")
         try:
-            draft.write_text(self.model_dump_json(), encoding="utf-8")
+            draft.write_text(self.model_dump_json(indent=indent), encoding="utf-8")
             draft.replace(path)
         except OSError as error:
             node.notice(f"it goes on, but the model cannot be written to {path}: {error.strerror}")
