@@ -87,7 +87,8 @@ class PhaseTrigger(Node):
     def describe(self) -> dict[str, Stream]:
         require_regular(self.input)
         (low, high), unit = self.band, self.input.channels[only_column(self.input, self.channel)].unit
-        if not low < high <= (highest := self.input.rate / 3):
+        highest = self.input.rate / 3
+        if not low < high <= highest:
             raise NodeError(f"give [low, high], with low below high, both at most {highest:.4g} Hz", "band")
         if span_of(self._rate, self.band) > LONGEST_SPAN:
             raise NodeError("that is too narrow or too wide for a rhythm. Give one such as [8, 13]", "band")
