@@ -1,12 +1,18 @@
-"""Parameter types and input checks that the signal-processing nodes share."""
+"""Types, input checks and ways to read events that the nodes share."""
 
+import math
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Container, Iterable, Iterator, Sequence
 from typing import Annotated, Any
 
+import numpy as np
+from numpy.typing import NDArray
 from pydantic import (
     AfterValidator,
+    BaseModel,
     BeforeValidator,
+    ConfigDict,
+    Field,
     ValidationError,
     ValidatorFunctionWrapHandler,
     WithJsonSchema,
@@ -14,7 +20,17 @@ from pydantic import (
 )
 
 from ...drivers.streams.markers import TRIGGER
-from ...runtime import NodeError, Stream
+from ...runtime import Chunk, NodeError, Stream, hint
+
+Array = NDArray[np.float64]
+Mask = NDArray[np.bool_]
+MAD_TO_DEVIATION = 1.4826
+
+
+class Keys(BaseModel):
+    """A parameter that is a mapping of fixed keys."""
+
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False, frozen=True, use_attribute_docstrings=True)
 
 
 def as_list(value: Any) -> Any:
@@ -48,7 +64,33 @@ def require_regular(stream: Stream) -> None:
 
 def trigger_columns(stream: Stream) -> list[int]:
     """They hold codes, which arithmetic would destroy."""
-    return [column for column, channel in enumerate(stream.channels) if channel.type == TRIGGER]
+    return [column for column, channel in enumerate(stream.channels) if channel.type.title() == TRIGGER]
+
+
+def chosen_columns(stream: Stream, channels: Sequence[str] | None) -> list[int]:
+    """By default all but the triggers, whose codes would give a classifier the answer."""
+    if channels is not None:
+        return stream.indices(channels, "channels")
+    triggers = trigger_columns(stream)
+    return [column for column in range(len(stream.channels)) if column not in triggers] or triggers
+
+
+def only_column(stream: Stream, channel: str | None) -> int:
+    if channel is None and len(stream.channels) > 1:
+        raise NodeError(f"name one of the input's channels. {hint('', stream.labels)}", "channel")
+    return 0 if channel is None else stream.indices([channel], "channel")[0]
+
+
+def timed_events(chunk: Chunk, wanted: Container[str] | None = None) -> Iterator[tuple[float, str]]:
+    """The stamp and label of each, unless its stamp is no number."""
+    for stamp, label in zip(chunk.times.tolist(), chunk.labels, strict=True):
+        if math.isfinite(stamp) and (wanted is None or label in wanted):
+            yield stamp, label
+
+
+def only_labels(chunk: Chunk, wanted: Container[str] | None) -> Chunk:
+    rows = [row for row, label in enumerate(chunk.labels) if wanted is None or label in wanted]
+    return Chunk(chunk.data[rows], chunk.times[rows])
 
 
 def _distinct(labels: list[str]) -> list[str]:
@@ -69,3 +111,5 @@ Labels = Annotated[
     AfterValidator(_distinct),
     WithJsonSchema({"type": ["array", "string", "integer"], "items": {"type": ["string", "integer"]}}),
 ]
+SomeLabels = Annotated[Labels, Field(min_length=1)]
+InputChannels = Annotated[Labels, Field(json_schema_extra={"control": {"kind": "input_channels"}})]

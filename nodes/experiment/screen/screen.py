@@ -9,18 +9,16 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 from pydantic import Field
 
 from ....runtime import Chunk, Gap, LabelSets, Node, NodeError
+from ...viewer.disarming import disarm_all
 from ...viewer.display import why_no_window
 from ..layout import MATRIX
-from ..presented import Presented
+from ..presented import LAST_CUES_S, MISSED_AFTER_S, Presented, cues_of
 from .scene import FLASH_S, PATCH_S, Color, Length, Picture, Scene, Shown
 
 if TYPE_CHECKING:
     from .window import Window
 
 POLL_S, BAR_INTERVAL_S = 0.004, 1 / 60
-# A brief picture that is later than this belongs to a moment that has passed.
-MISSED_AFTER_S = 0.5
-LAST_CUES_S = 1.0
 Row = Annotated[str, Field(min_length=1, max_length=20, coerce_numbers_to_str=True)]
 Label = Annotated[str, Field(coerce_numbers_to_str=True)]
 
@@ -48,7 +46,7 @@ class Screen(Node):
     display: Annotated[int, Field(ge=1)] | str | None = None
     """Its number, where 1 is the main one, or its name. By default, the last."""
     fullscreen: bool | None = None
-    """By default it is, except under --sim with a single display. Escape leaves it."""
+    """By default it is, except under --sim with a single display. Escape leaves it, and disarms."""
     color: Color = "white"
     """Of text, the cross and the target: a name, or '#rrggbb'."""
     background: Color = "black"
@@ -127,11 +125,10 @@ class Screen(Node):
         from .drawing import Drawing, load_images
         from .window import displays, find_display, open_window
 
-        display = find_display(None if self.context.sim and len(displays()) == 1 else self.display)
+        shares_display = self.context.sim and len(displays()) == 1
+        display = find_display(None if shares_display else self.display)
         images = load_images(picture.image for picture in self._pictures() if picture.image)
-        is_full = (
-            not (self.context.sim and len(displays()) == 1) if self.fullscreen is None else self.fullscreen
-        )
+        is_full = not shares_display if self.fullscreen is None else self.fullscreen
         self.scene.expire(math.inf)
         self._presented = Presented(self.context.scratch / "shown", self.counts)
         self._window = open_window(
@@ -140,6 +137,7 @@ class Screen(Node):
             display,
             is_full,
         )
+        self._window.on_escape = lambda: disarm_all(self.context.folder, self.log)
         if not self._window.frame_s:
             self.notice("the display's refresh cannot be waited for, so stamps may be a frame or more early")
 
@@ -150,11 +148,7 @@ class Screen(Node):
             stream = self.input_streams["feedback"]
             self._set_level(float(chunk.data[-1, stream.labels.index(self.channel) if self.channel else 0]))
         elif self._window:
-            now = self.context.now()
-            self.waiting += [
-                (stamp if math.isfinite(stamp) else now, label)
-                for stamp, label in zip(chunk.times.tolist(), chunk.labels, strict=True)
-            ]
+            self.waiting += cues_of(chunk, self.context.now())
         else:
             self.cue = chunk.labels[-1]
             return chunk
@@ -210,9 +204,7 @@ class Screen(Node):
         scene.expire(now)
         cues, length, is_new = self._take_cues(now)
         # A frame for the bar alone must not take the refresh that a cue needs.
-        has_room = (
-            self._drawn_at + BAR_INTERVAL_S - window.frame_s <= now < self._next_change() - window.frame_s
-        )
+        has_room = self._drawn_at + BAR_INTERVAL_S <= now + window.frame_s < self._next_change()
         if is_new:
             scene.patch_until = now
         if is_new or has_expired or window.is_stale or (self._has_new_level and has_room):
