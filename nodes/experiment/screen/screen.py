@@ -35,6 +35,7 @@ class Screen(Node):
     outputs = {"cues": "events", "keys": "events"}
     adjustable = ("range", "target")
     preload = ("PySide6.QtWidgets",)
+    _has_window = True
 
     show: dict[Label, Shown] = {}
     """The picture for each label: `blank`, `cross`, `flash`, `bar`, `keyboard`, or a mapping such as

@@ -168,13 +168,14 @@ def test_a_device_that_is_away_at_the_stop_leaves_the_others_to_drain(tmp_path, 
             "far: {type: fft, input: eeg, process: p, host: b}",
             "node 'far': it cannot share a process with 'eeg'",
         ),
+        ("screen: {type: screen, input: high, process: p}", "node 'screen': a node with a window"),
         ("far: {type: fft, input: eeg, process: a/b}", "cannot be a name"),
         (
             "\n          ".join(f"f{n}: {{type: select, input: eeg, process: p}}" for n in range(48)),
             "limit is 50",
         ),
     ],
-    ids=["users", "window", "host", "name", "many"],
+    ids=["users", "window", "host", "screen", "name", "many"],
 )
 def test_what_cannot_share_is_refused_before_the_launch(tmp_path, nodes, said):
     graph = f"""
