@@ -13,7 +13,6 @@ from ..files.channels import standard_unit
 from .findings import Findings
 from .gaps import LONG_STEP, Stamps
 
-TRIGGER = "Trigger"
 MARKER_TYPES = {"marker", "markers", "event", "events", "trigger", "triggers"}
 TRIGGER_TYPES = MARKER_TYPES | {"trig", "trg", "stim", "status"}
 TRIGGER_LABEL = re.compile(r"(triggers?|trig|trg|status|sti|stim|markers?)[ _]?\d*", re.IGNORECASE)

@@ -4,15 +4,13 @@ import collections
 import contextlib
 import math
 from collections.abc import Iterator
-from typing import Annotated, Any, Literal
-
-from pydantic import Field
+from typing import Any, Literal
 
 from ...drivers.sound.card import Card, SoundError
 from ...drivers.sound.mixer import Voice
 from ...drivers.sound.waveforms import make_sound, read_sound
 from ...runtime import Chunk, DeviceError, Gap, InputFile, LabelSets, Node, NodeError
-from ..signal.common import Keys, SomeLabels, only_labels
+from ..signal.common import Keys, SomeLabels, Text, only_labels
 from .presented import LAST_CUES_S, MISSED_AFTER_S, Presented, cues_of
 from .sound_parameters import Frequency, Length, SoundParameters, Volume, Waveform
 
@@ -40,7 +38,7 @@ class Tone(Node, SoundParameters):
 
     labels: SomeLabels | None = None
     """The events that play the sound. By default all, or with `sounds` only those."""
-    sounds: dict[Annotated[str, Field(coerce_numbers_to_str=True)], Sound] = {}
+    sounds: dict[Text, Sound] = {}
     """For a label, what differs in its sound, as in `{target: {frequency: 2000}}`."""
     channel: str | None = None
     """The channel of a signal to follow. By default, the first."""

@@ -19,7 +19,7 @@ from pydantic import (
     WrapValidator,
 )
 
-from ...drivers.streams.markers import TRIGGER
+from ...drivers.files.channels import TRIGGER
 from ...runtime import Chunk, NodeError, Stream, hint
 
 Array = NDArray[np.float64]
@@ -100,6 +100,7 @@ def _distinct(labels: list[str]) -> list[str]:
 
 
 # YAML reads a channel called 1 as a number.
+Text = Annotated[str, Field(coerce_numbers_to_str=True)]
 Label = Annotated[
     str,
     BeforeValidator(lambda value: str(value) if type(value) is int else value),

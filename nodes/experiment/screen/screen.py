@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 from pydantic import Field
 
 from ....runtime import Chunk, Gap, LabelSets, Node, NodeError
+from ...signal.common import Text
 from ...viewer.disarming import disarm_all
 from ...viewer.display import why_no_window
 from ..layout import MATRIX
@@ -20,7 +21,6 @@ if TYPE_CHECKING:
 
 POLL_S, BAR_INTERVAL_S = 0.004, 1 / 60
 Row = Annotated[str, Field(min_length=1, max_length=20, coerce_numbers_to_str=True)]
-Label = Annotated[str, Field(coerce_numbers_to_str=True)]
 
 
 class Screen(Node):
@@ -37,7 +37,7 @@ class Screen(Node):
     preload = ("PySide6.QtWidgets",)
     _has_window = True
 
-    show: dict[Label, Shown] = {}
+    show: dict[Text, Shown] = {}
     """The picture for each label: `blank`, `cross`, `flash`, `bar`, `keyboard`, or a mapping such as
     `{text: Relax, cross: true}` or `{image: face.png, length: 300 ms}`. It stays until the next, unless it is
     a flash or has a `length`. `spell *` stands for all labels that begin so. Others change nothing."""

@@ -12,7 +12,7 @@ from pydantic import Field
 from ....drivers.streams.judge import Judge
 from ....runtime import Device, DeviceError, Duration, Gap, NodeError, Output, Stream
 from ....runtime.contract.awaited import AWAITED, HAS_APPEARED
-from ...signal.common import Labels
+from ...signal.common import Labels, Text
 from .connection import Connection
 from .intake import Intake
 from .lookout import CALM_REST_S, JOIN_S
@@ -20,7 +20,6 @@ from .search import Search
 from .sender import Likeness, Sender
 from .shape import Shape, differences
 
-Text = Annotated[str, Field(coerce_numbers_to_str=True)]
 # Reconnecting loses samples, so a sender may pause for longer than an instrument.
 SILENCE_S = 10.0
 # A program may open its new stream just before it closes the old one.

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ....drivers.files.channels import standard_unit, unique_labels
+from ....drivers.files.channels import TRIGGER, standard_unit, unique_labels
 from ....drivers.streams.findings import Findings
-from ....drivers.streams.markers import TRIGGER, Markers, Triggers, is_markers, is_trigger
+from ....drivers.streams.markers import Markers, Triggers, is_markers, is_trigger
 from ....runtime import Channel, NodeError, Stream, hint
 from ....runtime.contract.stream import MICROVOLTS
 
