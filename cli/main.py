@@ -34,39 +34,43 @@ from .commands.doctor import doctor
 from .commands.laplacian_table import laplacian_table
 from .commands.score import score
 from .commands.set import set_
+from .help import Command, Commands
 
 app = typer.Typer(
-    no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
+    cls=Commands,
+    epilog="`lslgraph COMMAND --help` says more about each.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
 )
-COMMANDS = (
-    demo.demo,
-    graphs.graphs,
-    new.new,
-    run.run,
-    record.record,
-    check.check,
-    doctor,
-    status.status,
-    logs.logs,
-    stop.stop,
-    restart.restart,
-    set_,
-    send.send,
-    mark.mark,
-    repair.repair,
-    export.export,
-    report.report,
-    score,
-    laplacian_table,
-    nodes.nodes,
-    schema.schema,
-    view.view,
-    streams.streams,
-    emulate.emulate,
-    probe.probe,
-)
-for command in COMMANDS:
-    app.command(command.__name__.rstrip("_").replace("_", "-"))(command)
+COMMANDS = {
+    "Build and run a graph": (
+        demo.demo,
+        graphs.graphs,
+        new.new,
+        nodes.nodes,
+        schema.schema,
+        check.check,
+        run.run,
+    ),
+    "Act on a running graph": (
+        status.status,
+        logs.logs,
+        view.view,
+        mark.mark,
+        set_,
+        send.send,
+        restart.restart,
+        stop.stop,
+    ),
+    "Streams and instruments": (doctor, streams.streams, record.record, probe.probe, emulate.emulate),
+    "Recordings and analysis": (report.report, export.export, repair.repair, score, laplacian_table),
+}
+for heading, commands in COMMANDS.items():
+    for command in commands:
+        name = command.__name__.rstrip("_").replace("_", "-")
+        app.command(name, cls=Command, rich_help_panel=heading)(command)
 
 
 def _print_version(wanted: bool) -> None:

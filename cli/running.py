@@ -13,7 +13,7 @@ if TYPE_CHECKING:
 Run = Annotated[
     Path | None, typer.Option("--run", metavar="DIR", help="The run folder, if several graphs are running.")
 ]
-NodeName = Annotated[str, typer.Argument(metavar="NODE", show_default=False)]
+NodeName = Annotated[str, typer.Argument(metavar="NODE", help="Its name in the graph.")]
 Lab = Annotated[bool, typer.Option("--lab", help="Look at the whole LAN, not only this machine.")]
 
 

@@ -16,9 +16,9 @@ def laplacian_table(
     draw: Annotated[
         Path | None, typer.Option("--draw", metavar="FILE", help="Also draw it, as .png, .svg or .pdf.")
     ] = None,
-    seed: Annotated[int, typer.Option("--seed", min=0, metavar="N", help="Of the noise.")] = 0,
+    seed: Annotated[int, typer.Option("--seed", min=0, metavar="N", help="The seed of the noise.")] = 0,
 ) -> None:
-    """Repeat the published comparison of tripolar and spline Laplacians on a four-sphere head."""
+    """Compare tripolar and spline Laplacians. It repeats the published test on a four-sphere head."""
     if draw:
         check_ending(draw)
     from ...nodes.laplacian.comparison import CONDITIONS, PUBLISHED, compare

@@ -38,7 +38,7 @@ class _Sentences:
 
 
 def logs(
-    node: Annotated[str | None, typer.Argument(metavar="[NODE]", show_default=False)] = None,
+    node: Annotated[str | None, typer.Argument(metavar="NODE", help="Only what this node printed.")] = None,
     follow: Annotated[bool, typer.Option("--follow", "-f", help="Go on until the run ends.")] = False,
     as_json: Annotated[
         bool | None, typer.Option("--json/--sentences", help="By default, sentences only on a terminal.")

@@ -8,7 +8,7 @@ from ..running import Run, find_run
 
 
 def mark(
-    words: Annotated[list[str], typer.Argument(metavar="LABEL", show_default=False)], run: Run = None
+    words: Annotated[list[str], typer.Argument(metavar="LABEL", help="The marker's text.")], run: Run = None
 ) -> None:
     """Put a marker into the recording and the event log, now."""
     label = " ".join(words)

@@ -26,7 +26,7 @@ class Kind(StrEnum):
 
 
 def new(
-    kind: Annotated[Kind, typer.Argument(help="What to start.")],
+    kind: Annotated[Kind, typer.Argument(help="graph, node or plugin.")],
     name: Annotated[str, typer.Argument(help="Its name, such as alpha_power.")],
     source: Annotated[
         str | None,

@@ -26,7 +26,7 @@ LEVEL_VALUES = 4_000_000
 
 def probe(
     device: DeviceType,
-    port: Annotated[str | None, typer.Option(help="The serial port.")] = None,
+    port: Annotated[str | None, typer.Option("--port", metavar="PORT", help="The serial port.")] = None,
     sets: DeviceSets = None,
     duration: Annotated[str, typer.Option(metavar="D", help="How long to listen.")] = "5 s",
     sim: Annotated[bool, typer.Option("--sim", help="Talk to the emulator.")] = False,

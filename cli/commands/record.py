@@ -18,7 +18,7 @@ def record(
         Path | None, typer.Argument(metavar="FILE", help="An .xdf file. By default recording-<time>.xdf.")
     ] = None,
     out: Annotated[
-        Path | None, typer.Option("--out", "-o", metavar="FILE", help="The same, or a folder for it.")
+        Path | None, typer.Option("--out", "-o", metavar="FILE", help="The file, or a folder for it.")
     ] = None,
     name: Annotated[
         Patterns, typer.Option(metavar="PATTERN", help="Only streams with this name, such as 'booth1*'.")

@@ -18,7 +18,9 @@ def repair(
     output: Annotated[
         Path | None, typer.Argument(metavar="OUTPUT", help=f"The copy. By default <name>{SUFFIX}.")
     ] = None,
-    out: Annotated[Path | None, typer.Option("--out", "-o", metavar="OUTPUT", help="The same.")] = None,
+    out: Annotated[
+        Path | None, typer.Option("--out", "-o", metavar="OUTPUT", help="The copy, as an option.")
+    ] = None,
 ) -> None:
     """Write a loadable copy of an XDF file that is cut off or damaged. The original is not changed.
 

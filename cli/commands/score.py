@@ -25,7 +25,7 @@ class Rules(StrEnum):
 def score(
     recording: Annotated[Path, typer.Argument(metavar="RECORDING", help="A run's XDF file, or its folder.")],
     more: Annotated[
-        list[Path] | None, typer.Argument(metavar="[RECORDING]...", help="More, to be scored together.")
+        list[Path] | None, typer.Argument(metavar="MORE", help="More recordings, to be scored together.")
     ] = None,
     rules: Annotated[
         Rules,

@@ -9,9 +9,11 @@ from ..running import NodeName, Run, find_run
 
 def send(
     node: NodeName,
-    command: Annotated[str, typer.Argument(metavar="COMMAND", show_default=False)],
+    command: Annotated[
+        str, typer.Argument(metavar="COMMAND", help="`lslgraph nodes TYPE` lists a node's own.")
+    ],
     arguments: Annotated[
-        list[str] | None, typer.Argument(metavar="[ARGUMENT]...", show_default=False)
+        list[str] | None, typer.Argument(metavar="ARGUMENT", help="What the command takes.")
     ] = None,
     run: Run = None,
 ) -> None:

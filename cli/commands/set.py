@@ -9,7 +9,9 @@ from ..running import Run, find_run
 
 
 def set_(
-    assignments: Annotated[list[str], typer.Argument(metavar="NODE.PARAM=VALUE...", show_default=False)],
+    assignments: Annotated[
+        list[str], typer.Argument(metavar="NODE.PARAM=VALUE", help="Such as detector.threshold=4.")
+    ],
     run: Run = None,
 ) -> None:
     """Change parameters of one running node, all at the same sample."""

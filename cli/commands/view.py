@@ -11,7 +11,7 @@ SEARCH_S = 2.0
 
 
 def view(
-    names: Annotated[list[str] | None, typer.Argument(metavar="[STREAM]...", show_default=False)] = None,
+    names: Annotated[list[str] | None, typer.Argument(metavar="STREAM", help="An LSL stream's name.")] = None,
     run: Run = None,
     lab: Lab = False,
 ) -> None:
