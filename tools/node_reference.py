@@ -10,11 +10,13 @@ from lslgraph.runtime.contract.registry import built_in_types, load_class
 from lslgraph.runtime.graph.reference import summary
 
 PAGE = Path(__file__).parents[1] / "docs" / "reference" / "nodes.md"
+DEFAULTS = {None: "required", "null": "none"}
 INTRODUCTION = """<!-- Written by `python tools/node_reference.py`. Change the nodes' code, not this page. -->
 # Nodes
 
 `lslgraph nodes TYPE` prints the same, for plug-ins too. A node's first output is its main one. An adjustable
-parameter can be [set during a run](../start/running.md#acting-on-a-running-graph)."""
+parameter can be [set during a run](../start/running.md#acting-on-a-running-graph). A duration is seconds, or
+has a unit: `250 ms`, `5 min`. Where the default is none, `null` gives that too."""
 
 
 def reference() -> str:
@@ -32,7 +34,7 @@ def section(name: str, node: type[Node]) -> str:
     ]
     if parameters := parameters_of(node):
         rows = [
-            [f"`{key}`", kind, f"`{default}`" if default else "required", "yes" if adjustable else "", text]
+            [f"`{key}`", kind, DEFAULTS.get(default, f"`{default}`"), "yes" if adjustable else "", text]
             for key, kind, default, adjustable, text in parameters
         ]
         parts.append(table(["Parameter", "Type", "Default", "Adjustable", "Meaning"], rows))

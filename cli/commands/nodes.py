@@ -1,25 +1,22 @@
 """`lslgraph nodes`"""
 
 import inspect
-import json
 import textwrap
 from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
+from typing import TYPE_CHECKING, Annotated, NamedTuple
 
 import typer
 
 from ..columns import print_columns
+from ..parameter_words import type_words, value_words
 
 if TYPE_CHECKING:
     from ...runtime import Node
 
-TYPE_WORDS = {"string": "text", "boolean": "true or false", "object": "mapping"}
-BOUNDS = {"minimum": ">=", "exclusiveMinimum": ">", "maximum": "<=", "exclusiveMaximum": "<"}
-
 
 def nodes(
-    type_name: Annotated[str | None, typer.Argument(metavar="[TYPE]", show_default=False)] = None,
+    type_name: Annotated[str | None, typer.Argument(metavar="TYPE", help="The one to describe.")] = None,
 ) -> None:
     """List the node types, or describe one: its ports, parameters and commands."""
     from ...runtime.contract.registry import load_class, locate
@@ -34,7 +31,7 @@ def nodes(
     if parameters := parameters_of(node_class):
         print("\nParameters (* can be set during a run):")
     for name, kind, default, adjustable, description in parameters:
-        value = "required" if default is None else f"default {default}"
+        value = {None: "required", "null": "optional"}.get(default, f"default {default}")
         _print_entry(f"{name}{'*' if adjustable else ''}: {kind}; {value}", description)
     if commands := command_help(node_class):
         print("\nCommands:")
@@ -46,7 +43,7 @@ class Parameter(NamedTuple):
     name: str
     type: str
     default: str | None
-    """As JSON, or None if the parameter is required."""
+    """As it is written in a graph, or None if the parameter is required."""
     adjustable: bool
     description: str
 
@@ -70,11 +67,14 @@ def parameters_of(node_class: "type[Node]") -> list[Parameter]:
     from ...runtime.graph.reference import params_schema
 
     schema = params_schema(node_class)
+    definitions = schema.get("$defs", {})
     return [
         Parameter(
             name,
-            _type_of(field),
-            None if name in schema.get("required", ()) else json.dumps(field.get("default")),
+            type_words(field, definitions),
+            None
+            if name in schema.get("required", ())
+            else value_words(field.get("default"), field, definitions),
             node_class.adjustable is None or name in node_class.adjustable,
             field.get("description", ""),
         )
@@ -98,19 +98,3 @@ def _print_entry(heading: str, text: str) -> None:
             [f"  {heading}", *textwrap.wrap(text, 100, initial_indent=" " * 6, subsequent_indent=" " * 6)]
         )
     )
-
-
-def _type_of(field: dict[str, Any]) -> str:
-    if "anyOf" in field:
-        return " or ".join(_type_of(option) for option in field["anyOf"])
-    if "enum" in field or "const" in field:
-        return " | ".join(map(str, field.get("enum") or [field["const"]]))
-    if "format" in field:
-        return "duration" if field["format"] == "time span" else field["format"]
-    if isinstance(field.get("type"), list):
-        return " or ".join(_type_of(field | {"type": kind}) for kind in field["type"])
-    if field.get("type") == "array":
-        return f"list of {_type_of(field['items'])}" if field.get("items") else "list"
-    kind: str = field.get("type", "object" if "$ref" in field else "anything")
-    bounds = [f"{sign} {field[key]:g}" for key, sign in BOUNDS.items() if key in field]
-    return " ".join([TYPE_WORDS.get(kind, kind), *bounds])
