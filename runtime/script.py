@@ -115,10 +115,19 @@ class Run:
         """What `lslgraph status --json` prints."""
         return self._ask("status")
 
-    def events(self) -> list[dict[str, Any]]:
-        """The event log so far."""
+    @property
+    def start_time(self) -> float | None:
+        """When the sources began, on the clock of the stamps. None if the run failed before that."""
+        return next((event["time"] for event in self.events() if event["event"] == "start"), None)
+
+    def events(self, *, from_start: bool = False) -> list[dict[str, Any]]:
+        """The event log so far. With `from_start`, each `time` is in seconds from `start_time`."""
         whole_lines = RunFolder(self.folder).events.read_bytes().split(b"\n")[:-1]
-        return [json.loads(line) for line in whole_lines]
+        events = [json.loads(line) for line in whole_lines]
+        if not from_start:
+            return events
+        start = self.start_time
+        return [event | {"time": None if start is None else event["time"] - start} for event in events]
 
     def mark(self, label: str) -> None:
         self._ask("mark", label=str(label))

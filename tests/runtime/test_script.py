@@ -31,6 +31,12 @@ def test_live_and_offline_runs_follow_one_another_and_agree(tmp_path):
     assert live.recordings == [tmp_path / "live" / "recording.xdf"]
     assert live.events()[-1]["event"] == "end"
     assert_same_streams(live.folder, offline.folder)
+    for run in (live, offline):
+        first_stamp = load_recording(run.folder)["source"]["time_stamps"][0]
+        assert run.start_time == pytest.approx(first_stamp, abs=1e-6)
+        stamped, from_start = run.events(), run.events(from_start=True)
+        assert [event["time"] for event in from_start if event["event"] == "start"] == [0]
+        assert from_start == [event | {"time": event["time"] - run.start_time} for event in stamped]
     np.testing.assert_array_equal(load_recording(live.folder)["gain"]["time_series"][:, 0], 3 * np.arange(50))
 
 
@@ -67,7 +73,8 @@ def test_a_failed_run_raises(tmp_path, node):
     text = GRAPH.replace("Gain, input: source", f"{node}, input: source, restart: never")
     with pytest.raises(RunFailed, match="node 'gain' failed") as failure:
         load_graph(user_graph(tmp_path, text)).run(duration=2, out=tmp_path / "out")
-    assert "crash" in [event["event"] for event in failure.value.run.events()]
+    (crash, *_) = [event for event in failure.value.run.events(from_start=True) if event["event"] == "crash"]
+    assert (crash["time"] is None) == (node == "Unopenable")
 
 
 def test_each_run_takes_the_code_as_it_is_now(tmp_path):
