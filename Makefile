@@ -5,7 +5,7 @@ else
 BIN := .venv/bin
 endif
 
-.PHONY: demo test test-slow lint install-check verilog synth bitstream firmware soak chaos cookbook screenshot bench bench-restart bench-stimulation bench-stream-time bench-instruments bench-seizure train-seizure bench-loops bench-viewer bench-files clean
+.PHONY: demo test test-slow lint install-check verilog synth bitstream firmware soak chaos docs cookbook screenshot bench bench-restart bench-stimulation bench-stream-time bench-instruments bench-seizure train-seizure bench-loops bench-viewer bench-files clean
 
 demo: .venv/run.installed
 	$(BIN)/lslgraph demo
@@ -75,6 +75,11 @@ bench-viewer: .venv/test.installed
 
 bench-files: .venv/test.installed
 	PYTHONPATH=tests $(BIN)/python benchmarks/large_files.py
+
+docs: .venv/docs.installed
+	rm -rf build/docs
+	$(BIN)/sphinx-build --quiet --fail-on-warning --conf-dir tools/site . build/docs
+	@echo "The manual is at build/docs/index.html"
 
 cookbook: .venv/test.installed
 	$(BIN)/python tools/cookbook_pictures.py

@@ -25,7 +25,7 @@ from support.live import labels, load_recording, lslgraph, write
 
 ROOT = Path(__file__).parents[2]
 README, DOCS = ROOT / "README.md", ROOT / "docs"
-PAGES = [README, *sorted(DOCS.rglob("*.md"))]
+PAGES = [README, ROOT / "CHANGELOG.md", *sorted(DOCS.rglob("*.md"))]
 FENCE = re.compile(r"^```(\w*)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.relative_to(ROOT).as_posix())
 
@@ -76,10 +76,14 @@ def test_links_resolve(page):
         assert not anchor or anchor in anchors(target), link
 
 
-def test_the_readme_lists_every_page():
-    assert {f"docs/{page.relative_to(DOCS).as_posix()}" for page in DOCS.glob("[sri]*/*.md")} <= set(
-        links(README)
-    )
+def test_the_readme_leads_to_every_page_through_its_part():
+    def linked(page):
+        return {(page.parent / link).resolve() for link in links(page)}
+
+    indexes = list(DOCS.glob("*/README.md"))
+    assert set(indexes) <= linked(README)
+    listed = {page for index in [*indexes, DOCS / "reference/instruments.md"] for page in linked(index)}
+    assert set(PAGES) - listed - linked(README) <= {README}
 
 
 def test_commands_and_options_exist():
