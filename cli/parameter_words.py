@@ -32,11 +32,9 @@ def value_words(value: Any, field: Schema, definitions: Schema) -> str:
     is_duration = any(option.get("type") == "duration" for option in options)
     if isinstance(value, int | float) and not isinstance(value, bool):
         return _duration(value) if is_duration else _number(value)
-    return (
-        value
-        if (is_duration and isinstance(value, str)) or _needs_no_quotes(value)
-        else json.dumps(value, ensure_ascii=False)
-    )
+    if isinstance(value, str) and (is_duration or _needs_no_quotes(value)):
+        return value
+    return json.dumps(value, ensure_ascii=False)
 
 
 def _options(field: Schema, definitions: Schema) -> list[Schema]:
@@ -78,7 +76,7 @@ def _phrases(options: list[Schema], definitions: Schema, plural: bool = False) -
 def _single(option: Schema, plural: bool) -> list[str]:
     if "enum" in option or "const" in option:
         return [f"`{value_words(value, {}, {})}`" for value in option.get("enum") or [option["const"]]]
-    kind = option.get("type", "any value")
+    kind: str = option.get("type", "any value")
     noun = "path" if option.get("format") == "path" else NOUNS.get(kind, kind)
     if plural and noun != "null":
         noun = PLURALS.get(noun, f"{noun}s")
@@ -120,6 +118,6 @@ def _duration(seconds: float) -> str:
     return f"{_number(seconds)} s"
 
 
-def _needs_no_quotes(value: Any) -> bool:
-    is_word = isinstance(value, str) and re.fullmatch(r"[A-Za-z_/][\w/.]*", value) is not None
-    return is_word and value.lower() not in ("true", "false", "null", "yes", "no", "on", "off")
+def _needs_no_quotes(text: str) -> bool:
+    is_word = re.fullmatch(r"[A-Za-z_/][\w/.]*", text) is not None
+    return is_word and text.lower() not in ("true", "false", "null", "yes", "no", "on", "off")
