@@ -25,6 +25,7 @@ html_title = f"lslgraph {release}"
 html_static_path = ["manual.css"]
 html_css_files = ["manual.css"]
 html_copy_source = html_show_copyright = html_use_index = False
+html_show_search_summary = False  # a browser will not fetch the excerpts from a folder
 
 
 def add_contents(_app: Sphinx, name: str, source: list[str]) -> None:
