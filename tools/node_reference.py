@@ -1,6 +1,7 @@
 """Writes docs/reference/nodes.md from the built-in node types: `python tools/node_reference.py`."""
 
 import inspect
+import re
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -40,7 +41,10 @@ def section(name: str, node: type[Node]) -> str:
         parts.append(table(["Parameter", "Type", "Default", "Adjustable", "Meaning"], rows))
     if commands := command_help(node):
         parts.append(table(["Command", "Does"], [[f"`{call}`", text] for call, text in commands.items()]))
-    return "\n\n".join(parts)
+    # Outside backticks, Markdown would take <node> for a tag and hide it.
+    return re.sub(
+        r"`[^`]*`|<(?=\w)", lambda found: "\\<" if found[0] == "<" else found[0], "\n\n".join(parts)
+    )
 
 
 def table(head: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
