@@ -8,14 +8,12 @@ import numpy as np
 from pydantic import Field
 
 from ...runtime import Chunk, Duration, LabelSets, Node, NodeError, Stream
-from .common import Label, Labels, require_regular
+from .common import Array, Label, SomeLabels, require_regular
 from .measured import in_unit, measured_columns, with_measured
-from .windows import Array, Trail, check_work, each_window, finite, moving_mean, samples_in
+from .windows import MAX_HELD_VALUES, Trail, check_work, each_window, finite, moving_mean, samples_in
 
 USUAL_BASELINE_S = 60.0
 LEAST_SAMPLES = 2
-# The baseline goes into every checkpoint.
-MAX_HELD_VALUES = 2**22
 UNITS = {"zscore": "deviations", "ratio": "", "percentile": "percent"}
 # A deviation below this share of the values is rounding, and the channel is flat.
 ROUNDING = 1e-7
@@ -40,7 +38,7 @@ class Normalize(Node):
     """How much signal to learn from, by default 1 min. With `during`, only this much of the block's end."""
     during: Label | None = None
     """The label that begins the block to learn from."""
-    until: Annotated[Labels, Field(min_length=1)] | None = None
+    until: SomeLabels | None = None
     """The labels that end that block. By default, any other does."""
     running: bool = False
     """Keep it up to date: the baseline is the latest span or, with `during`, the latest such block."""
@@ -124,9 +122,7 @@ class Normalize(Node):
         if not baseline.is_usable.any():
             self.notice("every channel was flat or NaN in the baseline, so nothing was learned from it")
             return False
-        if dead := [
-            self._signal.labels[at] for at, ok in zip(self.columns, baseline.is_usable, strict=True) if not ok
-        ]:
+        if dead := [self._signal.labels[self.columns[at]] for at in np.flatnonzero(~baseline.is_usable)]:
             self.notice(f"{', '.join(dead)}: flat or NaN in the baseline, and so NaN from here on")
         self.known = baseline
         self.log("baseline_learned", time=stamp, samples=len(values))

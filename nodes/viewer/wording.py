@@ -79,6 +79,8 @@ def _known(event: Mapping[str, Any]) -> str:
         case {"event": "stim" | "sham" as kind, "backend": backend}:
             how = "as a dry run" if backend == "dry_run" else f"with the {backend} backend"
             return f"{'stimulated' if kind == 'stim' else 'gave a sham'}, {how}"
+        case {"event": "seizure", "preset": _, "channels": channels}:
+            return f"seizure detected on {in_words(channels)}"
         case {"event": "blocked", "reason": reason}:
             return f"blocked a stimulation, as {WHY_BLOCKED[reason]}"
         case {"event": "disarmed", "asked_for": True}:
@@ -86,9 +88,8 @@ def _known(event: Mapping[str, Any]) -> str:
         case {"event": "disarmed"}:
             return f"DISARMED: {event['message']}. To go on: lslgraph send {event['node']} arm"
         case {"event": "send", "command": command, "arguments": arguments, "reply": reply}:
-            return f"was sent '{' '.join([command, *arguments])}'" + (
-                f", and answered: {reply}" if reply else ""
-            )
+            answer = f", and answered: {reply}" if reply else ""
+            return f"was sent '{' '.join([command, *arguments])}'{answer}"
         case {"event": "set", "value": float() as value}:
             return f"{event['param']} is set to {value}"
     fields = {
