@@ -76,7 +76,10 @@ def _estimator(method: Method, features: int) -> Any:
     if method == "lda":
         return LinearDiscriminantAnalysis(solver="lsqr", shrinkage="auto")
     if method == "logistic":
-        return LogisticRegression(C=1 / features, class_weight="balanced", max_iter=200)
+        estimator = LogisticRegression(class_weight="balanced", max_iter=200)
+        # scikit-learn 1.10 replaced C by its inverse.
+        penalty = {"alpha": features} if "alpha" in estimator.get_params() else {"C": 1 / features}
+        return estimator.set_params(**penalty)
     if method == "ridge":
         return RidgeClassifier(alpha=features, class_weight="balanced")
     return LinearSVC(C=0.1 / features, class_weight="balanced", max_iter=200, random_state=0)

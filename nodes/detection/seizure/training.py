@@ -126,8 +126,9 @@ def fit(recordings: Sequence[Examples]) -> Array:
     features = np.concatenate([rows for rows, _ in seizures + quiet])
     labels = np.arange(len(features)) < len(shares[0])
     scale = features.std(axis=0)
-    model = LogisticRegression(C=1 / PENALTY, solver="newton-cholesky", tol=1e-6)
-    model.fit(features / scale, labels, sample_weight=np.concatenate(shares))
+    model = LogisticRegression(solver="newton-cholesky", tol=1e-6)
+    # Lighter samples are a heavier penalty, whose own parameter has changed its name in scikit-learn.
+    model.fit(features / scale, labels, sample_weight=np.concatenate(shares) / PENALTY)
     return np.append(model.coef_[0] / scale, model.intercept_).round(3)
 
 
