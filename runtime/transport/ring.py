@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..system.files import once_free
 from ..system.processes import allocate
 
 
@@ -17,11 +18,11 @@ def create_file(path: Path, beginning: bytes, size: int) -> None:
         file.write(beginning)
         file.flush()
         allocate(file, size)
-    draft.replace(path)
+    once_free(lambda: draft.replace(path))
 
 
 def map_file(path: Path, writable: bool = True) -> mmap.mmap:
-    with path.open("r+b" if writable else "rb") as file:
+    with once_free(lambda: path.open("r+b" if writable else "rb")) as file:
         return mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_WRITE if writable else mmap.ACCESS_READ)
 
 
