@@ -25,6 +25,7 @@ CAN_FORK = sys.platform == "linux"
 WAKING_MARGIN_S = 0.02 if sys.platform == "win32" else 0.003
 KEEPS_MEMORY_ORDER = sysconfig.get_platform().endswith(("x86_64", "amd64", "i686"))
 PR_SET_CHILD_SUBREAPER, PR_GET_CHILD_SUBREAPER = 36, 37
+WINDOWS_FAULTS = 0xC000_0000
 MOST_OPEN_FILES = 10_240  # macOS refuses more
 WINDOWS_DEVICE = re.compile(r"(CON|PRN|AUX|NUL|CONIN\$|CONOUT\$|(COM|LPT)[0-9¹²³]) *(\..*)?", re.IGNORECASE)
 HAS_RESERVED_NAMES = sys.platform == "win32"
@@ -37,7 +38,8 @@ def own_process_group() -> dict[str, Any]:
     The child stays in our session: the system then wakes it if it is stopped when we die.
     """
     if sys.platform == "win32":
-        return {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP}
+        # A hidden console of its own. Closing the terminal kills all that share the terminal's at once.
+        return {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP | subprocess.CREATE_NO_WINDOW}
     return {"process_group": 0}
 
 
@@ -75,7 +77,8 @@ def uptime() -> float:
     """Seconds on a clock that all processes share, and that goes on while the machine sleeps."""
     if sys.platform == "linux":
         return time.clock_gettime(time.CLOCK_BOOTTIME)
-    return time.monotonic() if sys.platform == "win32" else time.clock_gettime(time.CLOCK_MONOTONIC)
+    # Windows' time.monotonic goes in steps of 16 ms, which would leave an `arm` and a `disarm` in no order.
+    return time.perf_counter() if sys.platform == "win32" else time.clock_gettime(time.CLOCK_MONOTONIC)
 
 
 def birth(pid: int) -> float | None:
@@ -98,20 +101,19 @@ def birth(pid: int) -> float | None:
         return None
 
 
+def bind_children() -> None:
+    """On Windows, what this process starts from now on ends with it. Elsewhere `end_children` sees to that."""
+    if sys.platform == "win32":
+        from .windows import enter_own_job
+
+        enter_own_job()
+
+
 def end_children(leader: int) -> None:
     """Kill what a worker has started, once it has gone or as its last act."""
     if sys.platform != "win32":
         with contextlib.suppress(OSError):
             os.killpg(leader, signal.SIGKILL)
-        return
-    import psutil
-
-    # Windows has no such groups, but an orphan keeps its parent's id. A later owner of the id is younger.
-    for process in psutil.process_iter():
-        with contextlib.suppress(psutil.Error):
-            if process.ppid() == leader and process.create_time() >= psutil.Process().create_time():
-                for member in (*process.children(recursive=True), process):
-                    member.kill()
 
 
 def allow_many_files() -> None:
@@ -180,6 +182,8 @@ def describe_exit(status: int) -> str:
     if status < 0:
         names = {member.value: member.name for member in signal.Signals}
         return f"was killed by {names.get(-status, f'signal {-status}')}"
+    if status >= WINDOWS_FAULTS:
+        return f"crashed with Windows' exception 0x{status:X}"
     return f"exited with status {status}"
 
 

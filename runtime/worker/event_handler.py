@@ -16,7 +16,7 @@ from typing import Any
 from ..contract.errors import NodeError
 from ..system.link import Message, link_to_parent
 from ..system.mailbox import Mailbox
-from ..system.processes import AUTOPSY_SIGNAL, STOP_SIGNALS, end_children
+from ..system.processes import AUTOPSY_SIGNAL, STOP_SIGNALS, bind_children, end_children
 from .budgets import PrintBudget, Printer
 from .roster import Roster
 
@@ -35,6 +35,7 @@ class EventHandler:
         signal.signal(signal.SIGTERM, lambda *_: self.messages.put({"kind": "terminate"}))
         if sys.platform != "win32":  # so that a node can end the processes that it forks
             os.register_at_fork(after_in_child=lambda: signal.signal(signal.SIGTERM, signal.SIG_DFL))
+        bind_children()
         faulthandler.enable()
         if AUTOPSY_SIGNAL and sys.platform != "win32":
             faulthandler.register(AUTOPSY_SIGNAL, chain=True)
