@@ -21,7 +21,7 @@ settings.load_profile("seeded")
 @pytest.fixture(autouse=True)
 def own_control_folder(monkeypatch):
     """No test can see, let alone stop, a run that is not its own. The path is short, as sockets need."""
-    with tempfile.TemporaryDirectory() as folder:
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
         monkeypatch.setenv("LSLGRAPH_CONTROL_DIR", folder)
         yield
 

@@ -12,6 +12,7 @@ import pylsl
 import pytest
 
 from .live import is_gone, wait_for, write
+from .systems import IS_WINE
 
 RATE = 100
 NODES = """
@@ -155,6 +156,11 @@ def wait_past(moment):
     wait_for(lambda: pylsl.local_clock() > moment)
 
 
+def _stands_still(process):
+    """Wine suspends a process, but does not say so."""
+    return IS_WINE or is_gone(process) or process.status() == psutil.STATUS_STOPPED
+
+
 @contextlib.contextmanager
 def suspended(*processes):
     """Gives the time by which they all stood still."""
@@ -162,7 +168,7 @@ def suspended(*processes):
         for process in processes:
             with contextlib.suppress(psutil.NoSuchProcess):
                 process.suspend()
-        wait_for(lambda: all(is_gone(each) or each.status() == psutil.STATUS_STOPPED for each in processes))
+        wait_for(lambda: all(map(_stands_still, processes)))
         yield pylsl.local_clock()
     finally:
         for process in processes:

@@ -14,7 +14,7 @@ def kill(pid, run):
     """True if the process was there to be killed. Only a child of the run is ever touched."""
     with contextlib.suppress(psutil.NoSuchProcess):
         process = psutil.Process(pid)
-        if process.ppid() == run.popen.pid and process.status() != psutil.STATUS_ZOMBIE:
+        if process.ppid() == run.process.pid and process.status() != psutil.STATUS_ZOMBIE:
             process.kill()
             return True
     return False

@@ -8,6 +8,7 @@ from .live import write
 
 USER_NODES = '''
 import ctypes
+import sys
 import time
 
 import numpy as np
@@ -115,7 +116,10 @@ class Freezes(Node):
         flag = self.context.folder / "freeze"
         if flag.exists():
             flag.unlink()
-            ctypes.PyDLL(None).sleep(1000)
+            if sys.platform == "win32":
+                ctypes.PyDLL("kernel32").Sleep(1_000_000)
+            else:
+                ctypes.PyDLL(None).sleep(1000)
         return chunk
 
 

@@ -1,6 +1,7 @@
 """Drives the installed `lslgraph` command as a user would."""
 
 import contextlib
+import functools
 import json
 import subprocess
 import sys
@@ -13,9 +14,11 @@ import psutil
 import pyxdf
 
 from lslgraph.runtime.contract.errors import UserError
-from lslgraph.runtime.runs.control import running_graphs
+from lslgraph.runtime.runs.control import running_graphs, running_in
 
-LSLGRAPH = str(Path(sys.executable).with_name("lslgraph"))
+from .systems import IS_WINDOWS, OWN_CONSOLE, press_ctrl_c
+
+LSLGRAPH = str(Path(sys.executable).with_name("lslgraph.exe" if IS_WINDOWS else "lslgraph"))
 HANG_S = 90
 
 
@@ -88,9 +91,23 @@ class LiveRun:
         self._output = self.out.with_name(self.out.name + ".txt")
         with self._output.open("wb") as output:
             command = [*prefix, LSLGRAPH, "run", str(graph), "--out", str(out), *map(str, arguments)]
-            self.popen = subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=output, stderr=output)
-        self.process = psutil.Process(self.popen.pid)
+            self.popen = subprocess.Popen(
+                command, stdin=subprocess.DEVNULL, stdout=output, stderr=output, **OWN_CONSOLE
+            )
+        self._started = psutil.Process(self.popen.pid)
         self._seen = set()
+
+    @functools.cached_property
+    def process(self):
+        """The supervisor. On Windows, lslgraph.exe only starts it."""
+        return (
+            psutil.Process(wait_for(self._listing, "the run to listen").pid) if IS_WINDOWS else self._started
+        )
+
+    def _listing(self):
+        if IS_WINDOWS:
+            return running_in(self.out)
+        return next((graph for graph in running_graphs() if graph.pid == self.popen.pid), None)
 
     @property
     def output(self):
@@ -102,10 +119,9 @@ class LiveRun:
     def status(self):
         """What `lslgraph status --json` prints, without starting a process. None if the run is not up."""
         self.children()
-        for graph in running_graphs():
-            if graph.pid == self.popen.pid:
-                with contextlib.suppress(UserError):
-                    return graph.ask("status", HANG_S)
+        if graph := self._listing():
+            with contextlib.suppress(UserError):
+                return graph.ask("status", HANG_S)
         return None
 
     def wait_until(self, condition, what="the run"):
@@ -132,19 +148,28 @@ class LiveRun:
     def children(self):
         """Every process of the run that has been seen so far."""
         with contextlib.suppress(psutil.NoSuchProcess):
-            self._seen.update(self.process.children(recursive=True))
+            self._seen.update(self._started.children(recursive=True))
         return self._seen
 
     def finish(self):
         """The exit status."""
         return self.popen.wait(HANG_S)
 
+    def press_ctrl_c(self):
+        press_ctrl_c(self.popen)
+
     def stop(self):
-        self.popen.terminate()
+        if IS_WINDOWS:  # where `terminate` kills
+            self.press_ctrl_c()
+        else:
+            self.popen.terminate()
         return self.finish()
 
     def kill_everything(self):
-        for process in [self.process, *self.children()]:
-            with contextlib.suppress(psutil.NoSuchProcess):
+        processes = [self._started, *self.children()]
+        for process in processes:
+            with contextlib.suppress(psutil.NoSuchProcess, psutil.AccessDenied):  # Windows, as it exits
                 process.kill()
         self.popen.wait()
+        if IS_WINDOWS:  # which keeps their files until they have gone
+            wait_for(lambda: all(map(is_gone, processes)), "the run's processes to go")

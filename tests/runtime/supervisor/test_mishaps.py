@@ -181,7 +181,6 @@ def test_a_run_keeps_the_code_that_it_was_launched_with(tmp_path, start):
     assert copy.read_text() == "EARLY = 1"
 
 
-@posix_only
 @pytest.mark.parametrize("victim", ["node", "supervisor"])
 def test_a_nodes_children_end_with_it(tmp_path, start, victim):
     run = start(chain(tmp_path, "odd.py:Pooled"))

@@ -1,5 +1,4 @@
 import socket
-import sys
 import uuid
 from xml.etree.ElementTree import fromstring
 
@@ -9,8 +8,7 @@ import pytest
 
 from support.graphs import user_graph
 from support.live import is_gone, labels, load_recording, lslgraph, read_events, wait_for
-
-posix_only = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals and libc")
+from support.systems import IS_WINDOWS
 
 
 def chain(tmp_path, middle="type: my.py:Sum", source="type: my.py:Counter", top=""):
@@ -49,7 +47,6 @@ def test_a_node_stopped_by_a_signal_is_killed_and_restarted(tmp_path, start):
     assert_sums_whole(run)
 
 
-@posix_only
 def test_a_node_stuck_in_a_c_call_is_killed_and_restarted(tmp_path, start):
     run = start(chain(tmp_path, "type: my.py:Freezes, watchdog: 2 s"))
     run.wait_played(0.3)
@@ -59,7 +56,8 @@ def test_a_node_stuck_in_a_c_call_is_killed_and_restarted(tmp_path, start):
     streams = load_recording(run.out)
     np.testing.assert_array_equal(column(streams["middle"]), column(streams["source"]))
     assert read_events(run.out, "crash")[0]["message"].startswith("hung")
-    assert 'my.py", line' in run.command("logs", "middle").stdout
+    if not IS_WINDOWS:  # which has no signal to ask a process for its stacks
+        assert 'my.py", line' in run.command("logs", "middle").stdout
 
 
 def test_a_node_that_misses_its_start_deadline_fails_the_run(tmp_path):
@@ -121,7 +119,6 @@ def test_a_fast_replay_waits_for_a_stalled_reader(tmp_path, start):
     assert_sums_whole(run)
 
 
-@posix_only
 def test_nothing_outlives_a_killed_supervisor_and_the_recording_loads(tmp_path, start):
     graph = user_graph(
         tmp_path,
@@ -139,7 +136,7 @@ def test_nothing_outlives_a_killed_supervisor_and_the_recording_loads(tmp_path, 
     (run.out / "freeze").touch()
     wait_for(lambda: not (run.out / "freeze").exists())
     assert len(run.children()) >= 4
-    run.popen.kill()
+    run.process.kill()
     wait_for(lambda: all(map(is_gone, run.children())), "the workers to leave")
     source = load_recording(run.out)["source"]
     count = int(source["footer"]["info"]["sample_count"][0])
