@@ -102,7 +102,7 @@ def birth(pid: int) -> float | None:
 
 
 def bind_children() -> None:
-    """On Windows, what this process starts from now on ends with it. Elsewhere `end_children` sees to that."""
+    """On Windows, what this process starts from now on ends with it. Elsewhere `end_children` does that."""
     if sys.platform == "win32":
         from .windows import enter_own_job
 
