@@ -5,7 +5,7 @@ else
 BIN := .venv/bin
 endif
 
-.PHONY: demo test test-slow lint install-check verilog synth bitstream firmware soak chaos cookbook screenshot bench bench-restart bench-stimulation bench-stream-time bench-instruments bench-seizure train-seizure bench-loops bench-viewer bench-files clean
+.PHONY: demo test test-slow test-windows test-windows-short lint install-check verilog synth bitstream firmware soak chaos cookbook screenshot bench bench-restart bench-stimulation bench-stream-time bench-instruments bench-seizure train-seizure bench-loops bench-viewer bench-files clean
 
 demo: .venv/run.installed
 	$(BIN)/lslgraph demo
@@ -15,6 +15,17 @@ test: .venv/test.installed
 
 test-slow: .venv/test.installed
 	$(BIN)/pytest -q -n 3 -m slow
+
+# What touches processes, pipes, files and windows. Arithmetic is the same on every system.
+WINDOWS_TESTS := tests/runtime tests/released tests/cli tests/drivers/files tests/drivers/links \
+	tests/nodes/outputs tests/nodes/stimulation tests/nodes/viewer
+WINDOWS_PYTEST = $(PYTHON) .ci/wine.py -m pytest -q -rs --timeout 600
+
+test-windows:
+	$(WINDOWS_PYTEST) -n 2 -m "not slow" $(WINDOWS_TESTS)
+
+test-windows-short:
+	$(WINDOWS_PYTEST) -m "not slow" $(WINDOWS_TESTS)
 
 lint: .venv/test.installed .venv/lint.installed
 	$(BIN)/ruff check .

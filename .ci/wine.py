@@ -46,7 +46,7 @@ ENVIRONMENT = {
     "WINEDEBUG": "-all",
     "WINEPATH": f"Z:{BASE};Z:{BASE}/Library/bin".replace("/", "\\"),
     # NumPy needs the real C runtime. The rest would open dialogs, or download.
-    "WINEDLLOVERRIDES": "ucrtbase,cfgmgr32=n,b;winedbg.exe,winemenubuilder.exe,mscoree,mshtml=d",
+    "WINEDLLOVERRIDES": "ucrtbase,cfgmgr32=n,b;winedbg.exe,winemenubuilder.exe,mscoree,mshtml,mountmgr.sys=d",
     "LSLAPICFG": f"Z:{CHECKOUT}/tests/support/loopback.cfg",
     "LC_ALL": "C.UTF-8",  # for the names of files. Programs still see code page 1252
     "DISPLAY": "",

@@ -16,10 +16,11 @@ import pyxdf
 from lslgraph.runtime.contract.errors import UserError
 from lslgraph.runtime.runs.control import running_graphs, running_in
 
-from .systems import IS_WINDOWS, OWN_CONSOLE, press_ctrl_c
+from .systems import IS_WINDOWS, IS_WINE, OWN_CONSOLE, press_ctrl_c
 
 LSLGRAPH = str(Path(sys.executable).with_name("lslgraph.exe" if IS_WINDOWS else "lslgraph"))
-HANG_S = 90
+# Under Wine, every look at a file or a process is a call to one server, which the run needs too.
+HANG_S, WAIT_S, POLL_S = (360, 240, 0.1) if IS_WINE else (90, 60, 0.01)
 
 
 def lslgraph(*arguments, cwd=None):
@@ -32,12 +33,12 @@ def write(path, text):
     return path
 
 
-def wait_for(condition, what="the condition", timeout=60):
+def wait_for(condition, what="the condition", timeout=WAIT_S):
     """The first true value of `condition()`."""
     deadline = time.monotonic() + timeout
     while not (value := condition()):
         assert time.monotonic() < deadline, f"timed out waiting for {what}"
-        time.sleep(0.01)
+        time.sleep(POLL_S)
     return value
 
 

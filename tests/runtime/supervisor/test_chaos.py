@@ -43,3 +43,29 @@ def test_kills_change_nothing_at_real_speed(tmp_path, start):
     run = start(graph)
     assert kill_at_random(run, seed=2, mean_interval_s=0.7, baseline_s=0)["kills"] >= 4
     compare_with_offline(run, graph, tmp_path)
+
+
+def test_a_kill_of_each_node_loses_nothing_however_slow_restarts_are(tmp_path, start):
+    graph = user_graph(
+        tmp_path,
+        """
+        nodes:
+          source: {type: my.py:Counter, watchdog: 1 min}
+          sum: {type: my.py:Sum, input: source, watchdog: 1 min}
+          recorder: {type: recorder, input: all, watchdog: 1 min}
+        """,
+    )
+    run = start(graph)
+    for name in ("sum", "recorder", "source"):
+        run.wait_played(run.wait_played(0.3)["played"] + 0.3)
+        run.node_process(name).kill()
+        run.wait_node(name, restarts=1, state="running")
+    assert run.stop() == 0, run.output
+    seconds = len(load_recording(run.out)["source"]["time_stamps"]) / 100 - 0.005
+    assert (
+        lslgraph("run", graph, "--offline", "--duration", seconds, "--out", tmp_path / "offline").returncode
+        == 0
+    )
+    assert_same_streams(run.out, tmp_path / "offline")
+    assert not read_events(run.out, "gap")
+    assert not [*tmp_path.glob("*/.work")]
