@@ -6,13 +6,15 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Annotated, Any
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field
 
 from ....runtime import Duration, InputFile, hint
+from ...signal.common import Keys
+from ..layout import BACKSPACE, FREE, SPACE, SPELL
 
 KINDS = ("blank", "cross", "flash", "bar", "keyboard")
 COLORS = ("black", "white", "gray", "grey", "red", "green", "blue", "yellow", "orange", "cyan", "magenta")
-BACKSPACES, SPACES = ("<", "backspace"), ("_", " ", "space")
+BACKSPACES, SPACES = (BACKSPACE, "backspace"), (SPACE, " ", "space")
 LINE = re.compile(r"(row|col) ([1-9]\d?)")
 FLASH_S, PATCH_S = 0.1, 0.05
 MOST_TYPED = 500
@@ -28,10 +30,10 @@ Color = Annotated[str, AfterValidator(_color)]
 Length = Annotated[Duration, Field(gt=0, le=3600)]
 
 
-class Picture(BaseModel):
+class Picture(Keys):
     """Its parts may be combined."""
 
-    model_config = ConfigDict(extra="forbid", frozen=True, coerce_numbers_to_str=True)
+    model_config = ConfigDict(coerce_numbers_to_str=True)
 
     text: Annotated[str, Field(max_length=2000)] = ""
     image: InputFile | None = None
@@ -90,8 +92,8 @@ class Scene:
         return (self.picture.keyboard and self._type(label)) or picture is not None
 
     def _type(self, label: str) -> bool:
-        if label.startswith("spell "):
-            self.to_copy = label.removeprefix("spell ").replace("?", "")
+        if label.startswith(SPELL):
+            self.to_copy = label.removeprefix(SPELL).replace(FREE, "")
         elif label in BACKSPACES:
             self.typed = self.typed[:-1]
         elif label in SPACES or len(label) == 1:

@@ -41,6 +41,7 @@ class Window(QWindow):
         self.keys: list[tuple[float, str]] = []
         self.is_stale = True
         """The window system wants it drawn again."""
+        self.on_escape: Callable[[], None] = lambda: None
         self._paint, self._now = paint, now
         self._store: QBackingStore | None = None
 
@@ -99,7 +100,8 @@ class Window(QWindow):
     def keyPressEvent(self, event: QKeyEvent) -> None:
         if not event.isAutoRepeat() and (name := QKeySequence(event.key()).toString().lower()):
             self.keys.append((self._now(), name.encode(errors="replace").decode()))
-        if event.key() == Qt.Key.Key_Escape:
+        if event.key() == Qt.Key.Key_Escape and not event.isAutoRepeat():
+            self.on_escape()
             self.unsetCursor()
             self.showNormal()
 
@@ -130,9 +132,8 @@ class SyncedWindow(Window):
         """Whether frames really leave at the display's rate. Drivers and remote desktops may not wait."""
         if not (self.isExposed() and self.gl.makeCurrent(self)):
             return False
-        if any(
-            name in str(self.gl.functions().glGetString(GL_RENDERER)).lower() for name in SOFTWARE_RENDERERS
-        ):
+        renderer = str(self.gl.functions().glGetString(GL_RENDERER)).lower()
+        if any(name in renderer for name in SOFTWARE_RENDERERS):
             return False
         times = [self.draw() for _ in range(TRIAL_FRAMES)]
         self.frame_s = statistics.median(later - earlier for earlier, later in itertools.pairwise(times))
