@@ -1,6 +1,7 @@
 """The `lslgraph` command. Each command imports what it needs only when it runs, so that help is quick."""
 
 import io
+import os
 import sys
 from typing import Annotated
 
@@ -93,7 +94,11 @@ def _options(
 def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace", line_buffering=True)
+            # Windows would give files and pipes a code page that lacks most letters.
+            is_narrow = sys.platform == "win32" and "PYTHONIOENCODING" not in os.environ
+            stream.reconfigure(
+                encoding="utf-8" if is_narrow else None, errors="backslashreplace", line_buffering=True
+            )
     try:
         app(prog_name="lslgraph")
     except UserError as error:
