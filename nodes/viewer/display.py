@@ -9,6 +9,8 @@ from ...runtime.system.processes import has_display
 TRIAL = "from PySide6.QtWidgets import QApplication; QApplication([])"
 TRIAL_TIMEOUT_S = 30
 PACKAGES = "libegl1 libgl1 libxkbcommon-x11-0 libdbus-1-3 libfontconfig1 libxcb-cursor0 libxcb-icccm4 libxcb-keysyms1 libxcb-shape0"  # noqa: E501
+ADVICE = {"linux": f"Check the display; on Debian or Ubuntu, Qt needs: {PACKAGES}"}
+REINSTALL = "Install PySide6-Essentials again with pip; an older system may need an older release of it"
 
 
 def why_no_window() -> str | None:
@@ -27,4 +29,4 @@ def why_no_window() -> str | None:
         return None
     lines = trial.stderr.strip().splitlines() or ["it gave no reason"]
     cause = lines[-1] if lines[0].startswith("Traceback") else lines[0]
-    return f"Qt cannot start ({cause}). Check the display; on Debian or Ubuntu, Qt needs: {PACKAGES}"
+    return f"Qt cannot start ({cause}). {ADVICE.get(sys.platform, REINSTALL)}"
