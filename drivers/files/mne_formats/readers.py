@@ -86,9 +86,9 @@ def _with_suffix(
             if not part.exists():
                 continue
             link = folder / (path.stem + ending)
-            try:
+            with contextlib.suppress(OSError):
                 link.symlink_to(part.absolute())
-            except OSError:  # Windows lets few users make links.
+            if not link.exists():  # Windows lets few users make links, and Wine only pretends to.
                 shutil.copyfile(part, link)
         raw = read(folder / (path.stem + suffix))
         weakref.finalize(raw, stack.pop_all().close)
