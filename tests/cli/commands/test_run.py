@@ -1,5 +1,4 @@
 import os
-import signal
 import subprocess
 import sys
 import uuid
@@ -147,16 +146,15 @@ def test_no_source_goes_if_a_node_cannot_start(tmp_path):
     assert not read_events(tmp_path / "out", "start")
 
 
-@posix_only
 @pytest.mark.parametrize("presses", [1, 2])
 def test_ctrl_c_leaves_a_whole_recording_and_no_process(tmp_path, start, presses):
     run = start(user_graph(tmp_path, ENDLESS))
     run.wait_played(0.5)
     processes = run.children()
-    run.popen.send_signal(signal.SIGINT)
+    run.press_ctrl_c()
     if presses == 2:
         wait_for(lambda: (run.status() or {}).get("state") != "running")
-        run.popen.send_signal(signal.SIGINT)
+        run.press_ctrl_c()
     assert run.finish() == 0, run.output
     assert all(map(is_gone, processes))
     streams = load_recording(run.out)
@@ -164,7 +162,6 @@ def test_ctrl_c_leaves_a_whole_recording_and_no_process(tmp_path, start, presses
     assert_whole(streams["gain"], factor=2)
 
 
-@posix_only
 def test_a_second_ctrl_c_ends_a_start_that_hangs(tmp_path, start):
     run = start(
         user_graph(
@@ -173,7 +170,7 @@ def test_a_second_ctrl_c_ends_a_start_that_hangs(tmp_path, start):
     )
     run.wait_node("source", state="ready")
     processes = run.children()
-    wait_for(lambda: run.popen.send_signal(signal.SIGINT) or run.popen.poll() is not None)
+    wait_for(lambda: run.press_ctrl_c() or run.popen.poll() is not None)
     assert all(map(is_gone, processes))
     assert "Traceback" not in run.output
 

@@ -236,7 +236,7 @@ def test_on_windows_reads_are_queued_where_libusb_can(monkeypatch, most_bytes, i
     calls = {"libusb_get_max_raw_io_transfer_size": most_bytes, "libusb_endpoint_set_raw_io": 0}
     library = mock.Mock(spec=list(calls) if most_bytes else [])
     for name in calls if most_bytes else ():
-        assert hasattr(ctypes.CDLL(libusb_package.get_library_path()), name)
+        assert hasattr(ctypes.CDLL(str(libusb_package.get_library_path())), name)
         getattr(library, name).return_value = calls[name]
     handle = usb1.USBDeviceHandle.__new__(usb1.USBDeviceHandle)
     monkeypatch.setattr(usb1.libusb1, "libusb", library, raising=False)

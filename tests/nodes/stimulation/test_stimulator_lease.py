@@ -2,7 +2,6 @@
 
 import contextlib
 import json
-import signal
 import statistics
 import subprocess
 import sys
@@ -16,15 +15,16 @@ from support.booth import Booth, details, read_ledger, suspended, unkillable, wa
 from support.live import LSLGRAPH, labels, load_recording, lslgraph, read_events, wait_for, write
 from support.mishaps import Mishaps
 from support.namespace import small_disk
-from support.terminal import Terminal, needs_terminal
+from support.systems import not_on_windows
+from support.terminal import AnyTerminal, needs_terminal
 
-pytestmark = needs_terminal
+deletes_open_file = not_on_windows("does not let an open file be deleted")
 linux_only = pytest.mark.skipif(sys.platform != "linux", reason="needs ptrace or /proc")
 
 
 @pytest.fixture
 def booth(tmp_path):
-    with Terminal() as terminal, contextlib.closing(Booth(tmp_path, terminal)) as booth:
+    with AnyTerminal() as terminal, contextlib.closing(Booth(tmp_path, terminal)) as booth:
         yield booth
 
 
@@ -105,6 +105,7 @@ def test_disarm_needs_no_supervisor(booth, loop):
     assert "DISARMED" not in run.output
 
 
+@not_on_windows("does not show who waits at a pipe")
 def test_an_arm_that_was_held_up_cannot_undo_a_later_disarm(booth, loop):
     run = loop("lease: 1 min")
     with suspended(run.process):
@@ -145,7 +146,9 @@ def test_a_recorder_that_cannot_die_disarms_and_blocks_no_command(booth, loop):
     assert assert_stays_disarmed(booth, run, since + 1, ["recorder"]) == 0
 
 
-@pytest.mark.parametrize("loss", ["pause", "failure", "ledger", "log"])
+@pytest.mark.parametrize(
+    "loss", ["pause", "failure", *(pytest.param(file, marks=deletes_open_file) for file in ("ledger", "log"))]
+)
 def test_what_is_not_kept_is_not_done(booth, loop, loss):
     run = loop(every="restart: never,")
     if loss == "pause":
@@ -167,7 +170,7 @@ def test_a_stop_request_disarms_at_once(booth, loop):
     run.node_process("slow")
     assert run.command("send", "slow", "pause").returncode == 0
     wait_past(local_clock() + 1.5)
-    run.process.send_signal(signal.SIGINT)
+    run.press_ctrl_c()
     since = local_clock()
     assert run.finish() == 0
     assert booth.triggers_after(since) == []
@@ -295,6 +298,7 @@ def test_the_time_of_each_trigger_is_on_record_and_a_triggerbox_rests_at_zero(bo
     assert delays.min() >= 0 and statistics.median(delays) < 0.05
 
 
+@needs_terminal
 def test_a_stimulator_fault_fails_the_run(booth, loop):
     run = loop("lease: 10 s")
     booth.terminal.set_flowing(False)

@@ -3,14 +3,12 @@
 import itertools
 import random
 
-import psutil
 import pytest
 
 from lslgraph.runtime.transport.lsl import local_clock
+from support.booth import suspended
 from support.live import is_gone, labels, load_recording, lslgraph, read_events, wait_for, write
-from support.terminal import Terminal, needs_terminal
-
-pytestmark = needs_terminal
+from support.terminal import AnyTerminal
 
 RATE, REFRACTORY_S, MAX_AGE_S = 50, 0.07, 0.4
 ALARMS = f"""
@@ -28,7 +26,7 @@ class Alarms(Playback):
 
 @pytest.fixture
 def terminal():
-    with Terminal() as terminal:
+    with AnyTerminal() as terminal:
         yield terminal
 
 
@@ -107,12 +105,9 @@ def test_kills_and_stalls_send_nothing_twice_or_late(tmp_path, start, terminal):
         if blow == "kill":
             kill(run)
             continue
-        process = run.node_process("stim")
-        process.suspend()
-        wait_for(lambda process=process: process.status() == psutil.STATUS_STOPPED)
-        stalls.append(local_clock())
-        wait_for(lambda: local_clock() > stalls[-1] + MAX_AGE_S + 0.3)
-        process.resume()
+        with suspended(run.node_process("stim")) as since:
+            stalls.append(since)
+            wait_for(lambda: local_clock() > stalls[-1] + MAX_AGE_S + 0.3)
     wait_for_byte(run, terminal)
     assert run.stop() == any(event["fails"] for event in read_events(run.out, "disarmed")), run.output
     decisions = audit(run, terminal)

@@ -35,7 +35,7 @@ def attach(until, start, tmp_path):
     def attach(graph):
         run = start(write(tmp_path / "bench.yaml", graph), "--sim")
         run.wait_played(0.5)
-        console = Console(next(each for each in running_graphs() if each.pid == run.popen.pid))
+        console = Console(next(each for each in running_graphs() if each.pid == run.process.pid))
         consoles.append(console)
         console.resize(400, 880)
         console.show()
@@ -117,7 +117,7 @@ EXPERIMENT = """
 def test_shows_electrodes_the_step_and_a_stimulator_that_disarmed_itself(until, start, tmp_path):
     run = start(write(tmp_path / "bench.yaml", EXPERIMENT), "--arm")
     run.wait_played(0.5)
-    window = open_run(next(each for each in running_graphs() if each.pid == run.popen.pid))
+    window = open_run(next(each for each in running_graphs() if each.pid == run.process.pid))
     console = window.console
     try:
         until(lambda: [text for _, text, _ in window.electrodes.chips][1:] == ["Cz", "Oz"])
