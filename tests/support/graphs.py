@@ -14,6 +14,7 @@ import time
 import numpy as np
 
 from lslgraph.runtime import Chunk, Device, DeviceError, Node, NodeError, Playback, Stream, command
+from lslgraph.runtime.system.files import once_free
 
 
 class Gain(Node):
@@ -115,7 +116,7 @@ class Freezes(Node):
     def process(self, chunk):
         flag = self.context.folder / "freeze"
         if flag.exists():
-            flag.unlink()
+            once_free(flag.unlink)
             if sys.platform == "win32":
                 ctypes.PyDLL("kernel32").Sleep(1_000_000)
             else:

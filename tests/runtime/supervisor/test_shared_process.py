@@ -20,6 +20,7 @@ import threading
 import time
 
 from lslgraph.runtime import Node
+from lslgraph.runtime.system.files import once_free
 
 class Tells(Node):
     def process(self, chunk):
@@ -34,10 +35,10 @@ class Tells(Node):
 class Stumbles(Node):
     def process(self, chunk):
         if (flag := self.context.folder / "raise").exists():
-            flag.unlink()
+            once_free(flag.unlink)
             raise ZeroDivisionError("it stumbled")
         if (flag := self.context.folder / "hang").exists():
-            flag.unlink()
+            once_free(flag.unlink)
             time.sleep(1000)
         return chunk
 
