@@ -16,16 +16,13 @@ test: .venv/test.installed
 test-slow: .venv/test.installed
 	$(BIN)/pytest -q -n 3 -m slow
 
-# What touches processes, pipes, files and windows. Arithmetic is the same on every system.
-WINDOWS_TESTS := tests/runtime tests/released tests/cli tests/drivers/files tests/drivers/links \
-	tests/nodes/outputs tests/nodes/stimulation tests/nodes/viewer
-WINDOWS_PYTEST = $(PYTHON) .ci/wine.py -m pytest -q -rs --timeout 600
+WINDOWS_PYTEST = $(PYTHON) .ci/windows/wine.py -m pytest -q -rfEs --timeout 900 -m "not slow"
 
 test-windows:
-	$(WINDOWS_PYTEST) -n 2 -m "not slow" $(WINDOWS_TESTS)
+	$(WINDOWS_PYTEST) $(or $(WHAT),@.ci/windows/short.txt @.ci/windows/more.txt)
 
 test-windows-short:
-	$(WINDOWS_PYTEST) -m "not slow" $(WINDOWS_TESTS)
+	$(WINDOWS_PYTEST) @.ci/windows/short.txt
 
 lint: .venv/test.installed .venv/lint.installed
 	$(BIN)/ruff check .

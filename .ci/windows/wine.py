@@ -1,4 +1,4 @@
-"""Runs Windows' own Python, with lslgraph installed, under Wine: `python .ci/wine.py -m pytest tests/cli`.
+"""Runs Windows' own Python, with lslgraph installed, under Wine: `python .ci/windows/wine.py -m pytest`.
 
 What it builds is kept in build/windows. With no arguments it only builds.
 """
@@ -13,7 +13,7 @@ import tomllib
 from collections.abc import Callable
 from pathlib import Path
 
-CHECKOUT = Path(__file__).resolve().parents[1]
+CHECKOUT = Path(__file__).resolve().parents[2]
 HOME = CHECKOUT / "build" / "windows"
 TOOLS, BASE, VENV, PREFIX = (HOME / name for name in ("tools", "python", "venv", "wine"))
 PYTHON = VENV / "Scripts" / "python.exe"
