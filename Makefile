@@ -5,7 +5,7 @@ else
 BIN := .venv/bin
 endif
 
-.PHONY: demo test test-slow test-versions lint install-check verilog synth bitstream firmware soak chaos docs cookbook screenshot bench bench-restart bench-stimulation bench-stream-time bench-instruments bench-seizure train-seizure bench-loops bench-viewer bench-files clean
+.PHONY: demo test test-slow test-versions test-windows test-windows-short lint install-check verilog synth bitstream firmware soak chaos docs cookbook screenshot bench bench-restart bench-stimulation bench-stream-time bench-instruments bench-seizure train-seizure bench-loops bench-viewer bench-files clean
 
 demo: .venv/run.installed
 	$(BIN)/lslgraph demo
@@ -18,6 +18,14 @@ test-slow: .venv/test.installed
 
 test-versions:
 	$(PYTHON) .ci/versions.py $(WHAT)
+
+WINDOWS_PYTEST = $(PYTHON) .ci/windows/wine.py -m pytest -q -rfEs --timeout 900 -m "not slow"
+
+test-windows:
+	$(WINDOWS_PYTEST) $(or $(WHAT),@.ci/windows/short.txt @.ci/windows/more.txt)
+
+test-windows-short:
+	$(WINDOWS_PYTEST) @.ci/windows/short.txt
 
 lint: .venv/test.installed .venv/lint.installed
 	$(BIN)/ruff check .

@@ -8,11 +8,13 @@ from .live import write
 
 USER_NODES = '''
 import ctypes
+import sys
 import time
 
 import numpy as np
 
 from lslgraph.runtime import Chunk, Device, DeviceError, Node, NodeError, Playback, Stream, command
+from lslgraph.runtime.system.files import once_free
 
 
 class Gain(Node):
@@ -114,8 +116,11 @@ class Freezes(Node):
     def process(self, chunk):
         flag = self.context.folder / "freeze"
         if flag.exists():
-            flag.unlink()
-            ctypes.PyDLL(None).sleep(1000)
+            once_free(flag.unlink)
+            if sys.platform == "win32":
+                ctypes.PyDLL("kernel32").Sleep(1_000_000)
+            else:
+                ctypes.PyDLL(None).sleep(1000)
         return chunk
 
 
