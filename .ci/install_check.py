@@ -50,6 +50,11 @@ def install(folder: Path, url: str) -> Path:
     return scripts
 
 
+def installed_files(scripts: Path) -> dict[Path, bytes]:
+    (package,) = scripts.parent.glob("**/site-packages/lslgraph")
+    return {path.relative_to(package): path.read_bytes() for path in package.rglob("*") if path.is_file()}
+
+
 def commit_tree(root: Path) -> Path:
     """The tree need not be a repository itself."""
     call(root, "git", "init", "--bare", "repository")
@@ -82,12 +87,13 @@ def main() -> None:
         wheel = pool.submit(from_wheel, root, repository)
         git = pool.submit(install, root / "git", f"git+{repository.as_uri()}")
         installs = wheel.result(), git.result()
+        if different := installed_files(installs[0]).items() ^ installed_files(installs[1]).items():
+            sys.exit(f"The two installs differ in {sorted({str(path) for path, _ in different})}")
         # The demos go first, as they mostly wait and the rest can run meanwhile.
         jobs = [pool.submit(record, scripts, "demo") for scripts in installs]
         jobs += [
-            pool.submit(record, scripts, "run", graph.stem, "--sim", "--duration", "1")
+            pool.submit(record, installs[0], "run", graph.stem, "--sim", "--duration", "1")
             for graph in sorted((root / "source" / "graphs").glob("*.yaml"))
-            for scripts in installs
         ]
         for job in jobs:
             job.result()

@@ -55,7 +55,7 @@ jobs:
     strategy:
       fail-fast: false
       matrix:
-        target: [lint, test-slow, install-check, test-versions]
+        target: [lint, docs, test-slow, install-check, test-versions]
     runs-on: ubuntu-latest
     timeout-minutes: 60
     steps:
