@@ -7,11 +7,12 @@ In turns, each node has its own process, all share one, and they share three at 
 
 import collections
 import itertools
-import json
 import random
 import sys
 import tempfile
 from pathlib import Path
+
+import yaml
 
 from support.chaos import kill_at_random
 from support.graphs import seizure_control_graph, seizure_graph, sharing
@@ -33,7 +34,7 @@ def main(recording: str, wanted_kills: int) -> None:
         else:
             graph, arguments, baseline_s = seizure_control_graph(folder), LOOP, LOOP_BASELINE_S
         lslgraph("run", graph, *arguments, "--offline", "--out", folder / "offline").check_returncode()
-        names = list(json.loads((folder / "offline" / "status.json").read_text())["nodes"])
+        names = [name for name in yaml.safe_load(graph.read_text())["nodes"] if name != "viewer"]
         for seed in itertools.count():
             if total["kills"] >= wanted_kills and seed >= len(PROCESSES):
                 break
