@@ -21,19 +21,19 @@ from support.live import LiveRun, assert_same_streams, lslgraph, read_events
 PROCESSES = 0, 1, 3
 BASELINE_S, LOOP_BASELINE_S = 120, 15
 # At real speed, a stimulator that is killed again and again may rightly find an event stale.
-LOOP = ["--sim", "--headless", "--duration", "90", "--set", "stim.max_age=60"]
+LOOP = ["--sim", "--headless", "--duration", "90", "--set", "stim.max_age=1h"]
 
 
 def main(recording: str, wanted_kills: int) -> None:
     total: collections.Counter[str] = collections.Counter()
     with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
+        folder, offline = Path(name), Path(name, "offline")
         if recording:
             graph = seizure_graph(folder, Path(recording).absolute(), restart="{max: 1000}")
             arguments, baseline_s = [], BASELINE_S
         else:
             graph, arguments, baseline_s = seizure_control_graph(folder), LOOP, LOOP_BASELINE_S
-        lslgraph("run", graph, *arguments, "--offline", "--out", folder / "offline").check_returncode()
+        lslgraph("run", graph, *arguments, "--offline", "--out", offline).check_returncode()
         names = [name for name in yaml.safe_load(graph.read_text())["nodes"] if name != "viewer"]
         for seed in itertools.count():
             if total["kills"] >= wanted_kills and seed >= len(PROCESSES):
@@ -49,7 +49,9 @@ def main(recording: str, wanted_kills: int) -> None:
                 assert run.finish() == 0, run.output
             finally:
                 run.kill_everything()
-            assert_same_streams(run.out, folder / "offline")
+            blocked = [[each["reason"] for each in read_events(out, "blocked")] for out in (run.out, offline)]
+            assert set(blocked[0]) <= set(blocked[1]), blocked
+            assert_same_streams(run.out, offline)
             assert not read_events(run.out, "gap")
             print(
                 f"seed {seed}, {count or len(names)} processes: {counts['kills']} kills, all as offline",
