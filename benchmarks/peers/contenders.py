@@ -61,6 +61,11 @@ CONTENDERS = {
         Contender(OURS, "lslgraph run {work}.yaml --out run"),
         Contender("lslgraph-one", "lslgraph run {work}.yaml --out run --var process=one"),
         Contender("lslgraph-high", "lslgraph run {work}.yaml --out run --var priority=high", works=("busy",)),
+        Contender(
+            "lslgraph-one-high",
+            "lslgraph run {work}.yaml --out run --var process=one --var priority=high",
+            works=("busy",),
+        ),
         Contender("pylsl", "python chain.py", ("pylsl>=1.18.6", "numpy")),
         Contender("dora", "dora run {work}.yaml", ("dora-rs==1.1.0", "dora-rs-cli==1.1.0", "numpy")),
         Contender("ezmsg", "python chain.py", EZMSG),

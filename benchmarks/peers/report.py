@@ -44,9 +44,9 @@ def summarise(work: str, rounds: list[Round]) -> dict[str, Any]:
 
 def show(work: str, summary: dict[str, Any]) -> None:
     for measure, title in MEASURES[work].items():
-        print(f"\n{f'{work}: {title}':<46}this / {BASELINE}")
+        print(f"\n{f'{work}: {title}':<50}this / {BASELINE}")
         for name, row in summary[measure].items():
-            print(f"  {name:<14}{_text(row['value']) or 'failed':<30}{_text(row['ratio'])}".rstrip())
+            print(f"  {name:<18}{_text(row['value']) or 'failed':<30}{_text(row['ratio'])}".rstrip())
 
 
 def _spread(values: list[float]) -> dict[str, float] | None:

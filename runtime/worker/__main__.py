@@ -9,7 +9,7 @@ import time
 from pathlib import Path
 
 from ..runs.folder import RunFolder
-from ..system.priority import set_priority
+from ..system.priority import set_priority, wake_promptly
 from ..system.processes import keep_freed_memory
 from .assignment import Assignment
 from .budgets import print_to
@@ -48,6 +48,7 @@ def work(events: EventHandler, folder: RunFolder) -> int:
         set_priority(priority)
     if posts[1:]:  # threads that import at the same time can see a module half made
         preload([each.location for each in assignments])
+    wake_promptly()
     keep_freed_memory()
     gc.freeze()  # the imported modules would make every full collection slow
     return run_together(assignments, events) if posts[1:] else Worker(assignments[0], posts[0]).run()

@@ -1,6 +1,9 @@
 import os
+import platform
+import re
 import shutil
 import sys
+from pathlib import Path
 
 import psutil
 import pytest
@@ -15,6 +18,7 @@ GRAPH = """
       sum: {type: my.py:Sum, input: source}
       recorder: {type: recorder, input: all}
 """
+KERNEL = tuple(map(int, re.findall(r"\d+", platform.release())[:2]))
 IS_ROOT = sys.platform != "win32" and os.geteuid() == 0
 
 
@@ -40,3 +44,14 @@ def test_a_refusal_is_told_and_the_run_goes_on(tmp_path, start):
     assert run.stop() == 0
     (warning,) = read_events(run.out, "warning")
     assert "refuses `priority: high`" in warning["message"] and "limits.conf" in run.output
+
+
+@pytest.mark.skipif(
+    sys.platform != "linux" or KERNEL < (6, 12), reason="only Linux from 6.12 has such slices"
+)
+def test_a_worker_asks_for_short_slices_without_any_priority(tmp_path, start):
+    process = start(user_graph(tmp_path, GRAPH.replace("high", "normal"))).node_process("sum")
+    if not (report := Path(f"/proc/{process.pid}/sched")).exists():
+        pytest.skip("this kernel does not show a thread's slice")
+    assert re.search(r"se\.slice +: +100000\n", report.read_text())
+    assert process.nice() == psutil.Process().nice()
