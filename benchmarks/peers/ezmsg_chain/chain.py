@@ -12,6 +12,7 @@ import probe
 
 BUFFER_BYTES = probe.ROWS * probe.CHANNELS * 4 + 4096  # a whole message, so that it never has to grow
 IS_ONE_PROCESS = "--one-process" in sys.argv
+TALLY = probe.Tally()
 
 
 class Source(ez.Unit):
@@ -23,6 +24,9 @@ class Source(ez.Unit):
         while True:
             # asyncio's timers round up to a millisecond, and would send the samples in bursts.
             await asyncio.sleep(0)
+            # In one process, the wait would hold up the sample before.
+            while IS_ONE_PROCESS and probe.IS_PACED and TALLY.expected < maker.count:
+                await asyncio.sleep(0)
             maker.wait()
             yield self.OUTPUT, maker.make()
 
@@ -40,12 +44,9 @@ class Stage(ez.Unit):
 class Sink(ez.Unit):
     INPUT = ez.InputStream(np.ndarray)
 
-    async def initialize(self) -> None:
-        self.tally = probe.Tally()
-
     @ez.subscriber(INPUT)
     async def count(self, block: probe.Block) -> None:
-        self.tally.add(block)
+        TALLY.add(block)
 
 
 if __name__ == "__main__":
