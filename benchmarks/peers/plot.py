@@ -20,7 +20,7 @@ PANELS = [
 
 
 def draw(rounds: dict[str, list[dict[str, dict[str, float]]]]) -> Figure:
-    figure = Figure(figsize=(11, 5.4), layout="constrained")
+    figure = Figure(figsize=(12, 5.4), layout="constrained")
     for axes, (work, measure) in zip(figure.subplots(2, 3).flat, PANELS, strict=True):
         for name in reversed(rounds[work][0]):
             if values := [turns[name][measure] for turns in rounds[work] if measure in turns[name]]:
@@ -31,7 +31,7 @@ def draw(rounds: dict[str, list[dict[str, dict[str, float]]]]) -> Figure:
         axes.set_title(
             MEASURES[work][measure] + (", beside busy processes" if work == "busy" else ""), size=10
         )
-        axes.set_xscale("log" if measure.endswith("_ms") or work == "throughput" else "linear")
+        axes.set_xscale("log" if measure.endswith("_ms") else "linear")
         axes.spines[["top", "right"]].set_visible(False)
     figure.supxlabel(
         "A bar is the median and a dot is one round. Shorter is better, except for throughput.", size=9
